@@ -1,0 +1,1 @@
+"""Terms, operators and expressions: immutable, and free of I/O."""

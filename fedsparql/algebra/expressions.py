@@ -1,0 +1,61 @@
+"""Expressions, as FILTER, BIND, ORDER BY and aggregates use them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+from fedsparql.algebra.terms import FALSE, TRUE, Term, Var
+from fedsparql.algebra.tree import Node
+
+if TYPE_CHECKING:
+    from fedsparql.algebra.operators import Operator
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    """An operator or a function, applied.
+
+    `function` is one of:
+    - an operator's symbol. `||` and `&&` take two or more arguments, and `+` and `-` one or two;
+    - `IN` or `NOT IN`, whose first argument is the value looked for;
+    - a built-in's name in upper case (`STR`, `SAMETERM`; `URI` is `IRI`, and `ISURI` is `ISIRI`);
+    - an IRI, for casts and extension functions.
+    """
+
+    function: str
+    arguments: tuple["Expression", ...]
+
+
+@dataclass(frozen=True)
+class Exists(Node):
+    """`NOT EXISTS` is `!` around this."""
+
+    pattern: "Operator"
+
+
+Expression: TypeAlias = Var | Term | Call | Exists
+
+
+def call(function: str, *arguments: Expression) -> Call:
+    return Call(function, arguments)
+
+
+def conjuncts(condition: Expression | None) -> list[Expression]:
+    """The conditions that must all hold for this one to hold."""
+    if isinstance(condition, Call) and condition.function == "&&":
+        return [part for argument in condition.arguments for part in conjuncts(argument)]
+    return [] if condition is None else [condition]
+
+
+def all_of(conditions: Iterable[Expression]) -> Expression:
+    return _connect("&&", tuple(conditions), TRUE)
+
+
+def any_of(conditions: Iterable[Expression]) -> Expression:
+    return _connect("||", tuple(conditions), FALSE)
+
+
+def _connect(connective: str, conditions: tuple[Expression, ...], neutral: Term) -> Expression:
+    if len(conditions) > 1:
+        return Call(connective, conditions)
+    return conditions[0] if conditions else neutral

@@ -1,0 +1,113 @@
+"""RDF terms and variables.
+
+A term is its N-Triples text: `<http://example.org/a>`, `"chat"@fr`, `"01"^^<...#integer>`, `_:b1`.
+Plain strings hash, compare and print at C speed, and keep a literal's spelling. Each term has one
+text, so make terms from outside text with the functions here, which escape what could end one early.
+"""
+
+import re
+from typing import TypeAlias
+
+Term: TypeAlias = str
+
+
+class Var(str):
+    """A variable: its name, without the question mark."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return f"?{self}"
+
+
+Row: TypeAlias = dict[Var, Term]
+"""A solution. An unbound variable is absent."""
+
+RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+XSD = "http://www.w3.org/2001/XMLSchema#"
+
+RDF_TYPE = f"<{RDF}type>"
+RDF_FIRST = f"<{RDF}first>"
+RDF_REST = f"<{RDF}rest>"
+RDF_NIL = f"<{RDF}nil>"
+RDF_LANG_STRING = f"<{RDF}langString>"
+SAME_AS = "<http://www.w3.org/2002/07/owl#sameAs>"
+XSD_STRING = f"<{XSD}string>"
+XSD_BOOLEAN = f"<{XSD}boolean>"
+XSD_INTEGER = f"<{XSD}integer>"
+XSD_DECIMAL = f"<{XSD}decimal>"
+XSD_DOUBLE = f"<{XSD}double>"
+XSD_DATE_TIME = f"<{XSD}dateTime>"
+TRUE = f'"true"^^{XSD_BOOLEAN}'
+FALSE = f'"false"^^{XSD_BOOLEAN}'
+
+_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
+_IRI_ESCAPE = re.compile(r"\\u([0-9A-F]{4})")
+_NOT_IN_STRING = re.compile(r'["\\\n\r\t]')
+_STRING_ESCAPE = re.compile(r"\\.")
+_ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
+_UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
+_LANGUAGE = re.compile(r"[a-zA-Z]+(-[a-zA-Z0-9]+)*")
+
+
+def iri(text: str) -> Term:
+    """The IRI with this text."""
+    if _NOT_IN_IRI.search(text):
+        text = _NOT_IN_IRI.sub(lambda found: f"\\u{ord(found[0]):04X}", text)
+    return f"<{text}>"
+
+
+def literal(text: str, datatype: Term | None = None, language: str | None = None) -> Term:
+    """The literal with this lexical form. Raises `ValueError` for a malformed language tag."""
+    if _NOT_IN_STRING.search(text):
+        text = _NOT_IN_STRING.sub(lambda found: _ESCAPES[found[0]], text)
+    if language:
+        if not _LANGUAGE.fullmatch(language):
+            raise ValueError(f"{language!r} is not a language tag")
+        return f'"{text}"@{language.lower()}'
+    if datatype is None or datatype == XSD_STRING:
+        return f'"{text}"'
+    return f'"{text}"^^{datatype}'
+
+
+def integer(number: int) -> Term:
+    return f'"{number}"^^{XSD_INTEGER}'
+
+
+def boolean(truth: bool) -> Term:
+    return TRUE if truth else FALSE
+
+
+def is_iri(term: Term) -> bool:
+    return term[0] == "<"
+
+
+def is_literal(term: Term) -> bool:
+    return term[0] == '"'
+
+
+def is_blank(term: Term) -> bool:
+    return term.startswith("_:")
+
+
+def text_of(term: Term) -> str:
+    """An IRI's text, a literal's lexical form or a blank node's label."""
+    if term[0] == "<":
+        text = term[1:-1]
+        return _IRI_ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "\\" in text else text
+    if term[0] == '"':
+        text = term[1 : term.rindex('"')]
+        return _STRING_ESCAPE.sub(lambda found: _UNESCAPES[found[0]], text) if "\\" in text else text
+    return term[2:]
+
+
+def language_of(term: Term) -> str | None:
+    """A literal's language tag, if it has one."""
+    return None if term[-1] in '">' else term[term.rindex('"') + 2 :]
+
+
+def datatype_of(term: Term) -> Term:
+    """A literal's datatype."""
+    if term[-1] == ">":
+        return term[term.rindex('"') + 3 :]
+    return XSD_STRING if term[-1] == '"' else RDF_LANG_STRING

@@ -1,0 +1,113 @@
+"""Which variables an operator's solutions bind."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import singledispatch
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.terms import Term, Var
+from fedsparql.algebra.tree import mentions
+
+
+@dataclass(frozen=True)
+class Bindings:
+    possible: tuple[Var, ...]
+    """In scope, as the specification has it, in order of appearance."""
+    certain: frozenset[Var]
+    """Bound in every solution."""
+
+
+def possible(operator: op.Operator) -> tuple[Var, ...]:
+    return bindings(operator).possible
+
+
+def certain(operator: op.Operator) -> frozenset[Var]:
+    return bindings(operator).certain
+
+
+def bindings(operator: op.Operator) -> Bindings:
+    # Nodes are immutable, so the answer is kept on the node, as `cached_property` would keep it.
+    known: Bindings | None = vars(operator).get("_bindings")
+    if known is None:
+        known = vars(operator)["_bindings"] = analyse(operator)
+    return known
+
+
+def always(*positions: Var | Term | None) -> Bindings:
+    """The bindings of a pattern that binds each variable among these positions."""
+    variables = _in_order(each for each in positions if isinstance(each, Var))
+    return Bindings(variables, frozenset(variables))
+
+
+def joined(*parts: Bindings) -> Bindings:
+    return Bindings(
+        _in_order(variable for part in parts for variable in part.possible),
+        frozenset().union(*(part.certain for part in parts)),
+    )
+
+
+def either(*parts: Bindings) -> Bindings:
+    everywhere = frozenset.intersection(*(part.certain for part in parts)) if parts else frozenset()
+    return Bindings(joined(*parts).possible, everywhere)
+
+
+def perhaps(*variables: Var) -> Bindings:
+    return Bindings(variables, frozenset())
+
+
+@singledispatch
+def analyse(operator: op.Operator) -> Bindings:
+    """The analysis of SPARQL's own operators. Those of a plan register theirs."""
+    match operator:
+        case op.Triple(subject, predicate, object_):
+            return always(subject, predicate, object_)
+        case op.PathPattern(subject, _, object_):
+            return always(subject, object_)
+        case op.Values(variables, rows):
+            defined = (v for i, v in enumerate(variables) if all(row[i] is not None for row in rows))
+            return Bindings(variables, frozenset(defined))
+        case op.Join(operands):
+            return joined(*map(bindings, operands))
+        case op.Union(operands):
+            return either(*map(bindings, operands))
+        case op.LeftJoin(left, right):
+            return joined(bindings(left), perhaps(*possible(right)))
+        case op.Extend(inner, variable, expression):
+            fails = not isinstance(expression, str) or (
+                isinstance(expression, Var) and expression not in certain(inner)
+            )
+            return joined(bindings(inner), perhaps(variable) if fails else always(variable))
+        case op.Graph(name, inner):
+            return joined(always(name), bindings(inner))
+        case op.Service(_, inner, silent):
+            return perhaps(*possible(inner)) if silent else bindings(inner)
+        case op.Group(inner, keys, aggregates):
+            variables = (*keys, *(aggregate.variable for aggregate in aggregates))
+            return Bindings(_in_order(variables), certain(inner) & frozenset(keys))
+        case op.Project(inner, variables):
+            return Bindings(variables, certain(inner) & frozenset(variables))
+        case op.Minus(inner) | op.Filter(inner) | op.OrderBy(inner) | op.Slice(inner):
+            return bindings(inner)
+        case op.Distinct(inner) | op.Reduced(inner):
+            return bindings(inner)
+    raise TypeError(f"no analysis for {type(operator).__name__}")
+
+
+def _in_order(variables: Iterable[Var]) -> tuple[Var, ...]:
+    return tuple(dict.fromkeys(variables))
+
+
+class FreshVariables:
+    """Makes variables that a tree does not mention. They are valid in SPARQL text."""
+
+    def __init__(self, tree: object) -> None:
+        self._taken = set(mentions(tree))
+        self._last: dict[str, int] = {}
+
+    def __call__(self, hint: str) -> Var:
+        while True:
+            number = self._last[hint] = self._last.get(hint, 0) + 1
+            variable = Var(f"_{hint}{number}")
+            if variable not in self._taken:
+                self._taken.add(variable)
+                return variable

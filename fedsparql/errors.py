@@ -1,0 +1,63 @@
+"""Every error that fedsparql raises.
+
+FedSparqlError
+├── InputError           a file or a setting cannot be used
+├── QueryError           the query cannot be answered as it stands
+│   ├── QuerySyntaxError
+│   ├── LimitError       it, or the work it asks for, is past a limit
+│   ├── NotAllowedError  it names an address that clients may not reach
+│   └── RewriteError     plain SPARQL cannot say the same
+├── SourceError          a source failed, or cut its answer short
+└── DeadlineError        the timeout passed
+"""
+
+
+class FedSparqlError(Exception):
+    """The base of every error. Its text says what is wrong, where, and what to do."""
+
+
+class InputError(FedSparqlError):
+    """A data file, link rule, index, store or setting cannot be used."""
+
+
+class QueryError(FedSparqlError):
+    """The query cannot be answered as it stands."""
+
+
+class QuerySyntaxError(QueryError):
+    """The text is not SPARQL. `line` and `column` count from 1."""
+
+    def __init__(self, message: str, line: int, column: int) -> None:
+        super().__init__(message, line, column)
+        self.line = line
+        self.column = column
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class LimitError(QueryError):
+    """The query, or the work it asks for, is past a limit."""
+
+
+class NotAllowedError(QueryError):
+    """The query names an address that clients of the server may not reach."""
+
+
+class RewriteError(QueryError):
+    """The query cannot be written faithfully in plain SPARQL."""
+
+
+class SourceError(FedSparqlError):
+    """A source failed, or cut its answer short. `source` names it."""
+
+    def __init__(self, source: str, problem: str) -> None:
+        super().__init__(source, problem)
+        self.source = source
+
+    def __str__(self) -> str:
+        return f"source {self.source} {self.args[1]}"
+
+
+class DeadlineError(FedSparqlError):
+    """The query ran past its timeout."""

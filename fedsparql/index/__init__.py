@@ -1,0 +1,1 @@
+"""What is known before a query arrives: link rules, mappings, identity and source summaries."""
