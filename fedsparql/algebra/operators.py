@@ -61,6 +61,14 @@ class LeftJoin(Operator):
 
 
 @dataclass(frozen=True)
+class Lateral(Operator):
+    """Oxigraph's join that runs `right` once for each row of `left`. Written for it, never parsed."""
+
+    left: Operator
+    right: Operator
+
+
+@dataclass(frozen=True)
 class Minus(Operator):
     left: Operator
     right: Operator

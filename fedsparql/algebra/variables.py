@@ -70,6 +70,8 @@ def analyse(operator: op.Operator) -> Bindings:
             return joined(*map(bindings, operands))
         case op.Union(operands):
             return either(*map(bindings, operands))
+        case op.Lateral(left, right):
+            return joined(bindings(left), bindings(right))
         case op.LeftJoin(left, right):
             return joined(bindings(left), perhaps(*possible(right)))
         case op.Extend(inner, variable, expression):
