@@ -1,0 +1,178 @@
+"""One regex lexer for the tokens that SPARQL shares with Turtle and N3, and errors that point at them."""
+
+import re
+from functools import cache
+
+from fedsparql.errors import QuerySyntaxError
+from fedsparql.syntax import limits
+
+_WIDE_LETTERS = (
+    r"\u00C0-\u00D6\u00D8-\u00F6\u00F8-\u02FF\u0370-\u037D\u037F-\u1FFF\u200C\u200D\u2070-\u218F"
+    r"\u2C00-\u2FEF\u3001-\uD7FF\uF900-\uFDCF\uFDF0-\uFFFD\U00010000-\U000EFFFF"
+)
+_WIDE_MARKS = r"\u00B7\u0300-\u036F\u203F\u2040"
+_CODEPOINT = r"\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}"
+_IRI_RUN = r'[^\x00-\x20<>"{}|^`\\]*+'
+_IRI = rf"<{_IRI_RUN}(?:(?:{_CODEPOINT}){_IRI_RUN})*>"
+_STRING = "|".join(
+    rf"{q}{q}{q}[^{q}\\]*+(?:(?:\\.|{q}(?!{q}{q}))[^{q}\\]*+)*{q}{q}{q}"
+    rf"|(?!{q}{q}{q}){q}[^{q}\\\n\r]*+(?:\\.[^{q}\\\n\r]*+)*{q}"
+    for q in "\"'"
+)
+_COMMENT = r"#[^\r\n]*+"
+_BARE_CODEPOINT = re.compile(rf"({_CODEPOINT})|{_IRI}|{_STRING}|{_COMMENT}|\\.|[\"'].*", re.DOTALL)
+_ESCAPE = re.compile(rf"{_CODEPOINT}|\\.", re.DOTALL)
+_ESCAPED = {"t": "\t", "b": "\b", "n": "\n", "r": "\r", "f": "\f", '"': '"', "'": "'", "\\": "\\"}
+_SURROGATE = re.compile(r"[\uD800-\uDFFF]")
+_EXCERPT_WIDTH = 100
+
+
+@cache
+def _token_pattern(ascii_only: bool) -> re.Pattern[str]:
+    # The Unicode classes take far longer to compile than most commands take to run.
+    letter = "A-Za-z" if ascii_only else f"A-Za-z{_WIDE_LETTERS}"
+    first = f"{letter}_0-9"
+    later = first if ascii_only else first + _WIDE_MARKS
+    escape = r"%[0-9A-Fa-f]{2}|\\[_~.\-!$&'()*+,;=/?#@%]"
+    # Unbounded, the search for a colon would make `a-a-a-...` take quadratic time.
+    prefix = rf"[{letter}][{later}.\-]{{0,255}}+(?<!\.)"
+    local = rf"(?:[{first}:]|{escape})(?:\.*+(?:[{later}:\-]++|{escape}))*"
+    kinds = {
+        "variable": rf"[?$][{first}][{later}]*",
+        "iri": _IRI,
+        "name": rf"(?:{prefix})?:(?:{local})?",
+        "word": r"[A-Za-z][A-Za-z0-9_]*",
+        "string": _STRING,
+        "double": r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)[eE][+-]?[0-9]+",
+        "decimal": r"[+-]?[0-9]*+\.[0-9]+",
+        "integer": r"[+-]?[0-9]+",
+        "symbol": r"\|\||&&|\^\^|[!<>]=|[{}()\[\].,;*/+\-=<>!^|?]",
+        "blank": rf"_:[{first}](?:\.*+[{later}\-]++)*",
+        "language": r"@[A-Za-z]+(?:-[A-Za-z0-9]+)*",
+        "end": r"\Z",
+        "stray": ".",
+    }
+    choices = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items())
+    return re.compile(rf"[ \t\r\n]*+(?:{_COMMENT}[ \t\r\n]*+)*(?:{choices})", re.DOTALL)
+
+
+class Lexer:
+    """A cursor over a text's tokens.
+
+    `token` is the current token's text and `start` its offset. `kind` is a symbol itself, a keyword in upper
+    case, `a`, or one of: variable, iri, name (prefixed), string, double, decimal, integer, blank, language,
+    end, and stray for a character that starts no token.
+    """
+
+    def __init__(self, text: str, origin: str | None = None) -> None:
+        self.text = text.removeprefix("\ufeff")
+        self.origin = origin
+        self.kind = self.token = ""
+        self.start = self.tokens_read = self._nesting = 0
+        if not text.isascii() and (surrogate := _SURROGATE.search(self.text)):
+            raise self.error("this is not a Unicode character", surrogate.start(), "save the text as UTF-8")
+        if "\\u" in text or "\\U" in text:
+            # Strings and IRIs decode their own escapes, so that an escaped quote cannot end one.
+            self.text = _BARE_CODEPOINT.sub(
+                lambda found: self._character(found[0], found.start()) if found[1] else found[0], self.text
+            )
+        self._matches = _token_pattern(self.text.isascii()).finditer(self.text)
+        self.advance()
+
+    def advance(self) -> str:
+        """Moves to the next token, and returns the text of the one passed."""
+        passed = self.token
+        found = next(self._matches)
+        kind = found.lastgroup
+        assert kind is not None
+        self.token = token = found[kind]
+        self.start = found.start(kind)
+        self.tokens_read += 1
+        if kind == "symbol":
+            kind = token
+        elif kind == "word":
+            kind = token if token == "a" else token.upper()
+        self.kind = kind
+        return passed
+
+    def accept(self, kind: str) -> bool:
+        """Passes the current token if it is of this kind."""
+        if self.kind != kind:
+            return False
+        self.advance()
+        return True
+
+    def expect(self, kind: str, expected: str | None = None) -> str:
+        if self.kind != kind:
+            raise self.unexpected(expected or (kind if kind.isupper() else f"'{kind}'"))
+        return self.advance()
+
+    def open(self, bracket: str) -> None:
+        """Passes an opening bracket. Parsers recurse only inside these, so the limit bounds their stack."""
+        self._nesting += 1
+        if self._nesting > limits.MAX_NESTING:
+            line, column = self._place(self.start)
+            problem = f"brackets are nested deeper than the limit of {limits.MAX_NESTING}"
+            raise limits.limit_error(f"line {line}, column {column}: {problem}", self.origin)
+        self.expect(bracket)
+
+    def close(self, bracket: str, expected: str | None = None) -> None:
+        self._nesting -= 1
+        self.expect(bracket, expected)
+
+    def unescaped(self, margin: int) -> str:
+        """What the current string or IRI says, without `margin` delimiters at each end."""
+        body = self.token[margin:-margin]
+        if "\\" not in body:
+            return body
+        return _ESCAPE.sub(lambda found: self._character(found[0], self.start + margin + found.start()), body)
+
+    def _character(self, escape: str, at: int) -> str:
+        if len(escape) == 2:
+            if escape[1] not in _ESCAPED:
+                raise self.error(f"{quote(escape)} is not an escape", at, "write a backslash as \\\\")
+            return _ESCAPED[escape[1]]
+        code = int(escape[2:], 16)
+        if code > 0x10FFFF or 0xD800 <= code <= 0xDFFF:
+            raise self.error(f"{escape} is not a Unicode character", at)
+        return chr(code)
+
+    def hint(self) -> str | None:
+        """What may have been meant by a token that does not fit."""
+        if self.kind == "stray" and self.token in "\"'":
+            return "this string is never closed; only one in triple quotes can span lines"
+        if self.kind == "<":
+            return "an IRI ends with '>', and cannot hold spaces or any of <\"{}|^`\\"
+        return None
+
+    def unexpected(self, expected: str) -> QuerySyntaxError:
+        if self.kind == "end":
+            return self.error(f"expected {expected}, but the text ends", len(self.text.rstrip()))
+        return self.error(f"expected {expected}, but found {quote(self.token)}", hint=self.hint())
+
+    def error(self, problem: str, at: int | None = None, hint: str | None = None) -> QuerySyntaxError:
+        """An error at this offset, or else at the current token."""
+        at = self.start if at is None else at
+        line, column = self._place(at)
+        lead = f"{self.origin}: " if self.origin else ""
+        source = self.text[at - column + 1 :].partition("\n")[0].rstrip()
+        message = f"{lead}line {line}, column {column}: {problem}\n{_excerpt(source, column - 1)}"
+        return QuerySyntaxError(f"{message}\nhint: {hint}" if hint else message, line, column)
+
+    def _place(self, at: int) -> tuple[int, int]:
+        return self.text.count("\n", 0, at) + 1, at - self.text.rfind("\n", 0, at)
+
+
+def quote(text: str) -> str:
+    """A piece of the input, made short and safe to print."""
+    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text[:60])
+    return f"'{shown}...'" if len(text) > 60 else f"'{shown}'"
+
+
+def _excerpt(line: str, offset: int) -> str:
+    first = max(0, min(offset - _EXCERPT_WIDTH // 2, len(line) - _EXCERPT_WIDTH))
+    last = first + _EXCERPT_WIDTH
+    before, after = "..." if first else "", "..." if last < len(line) else ""
+    # Tabs would move the caret, and control characters could drive the terminal.
+    shown = "".join(each if each.isprintable() else " " for each in line[first:last])
+    return f"  {before}{shown}{after}\n  {' ' * (len(before) + offset - first)}^"

@@ -1,0 +1,160 @@
+"""Parses group graph patterns, and translates them to the algebra (section 18.2.2)."""
+
+from abc import abstractmethod
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Expression, all_of, conjuncts
+from fedsparql.algebra.terms import Term, Var
+from fedsparql.syntax.parse_expressions import ExpressionParser
+from fedsparql.syntax.parse_triples import SUBJECTS
+from fedsparql.syntax.scope import in_scope
+
+_ELEMENTS = frozenset({"{", "OPTIONAL", "MINUS", "BIND", "GRAPH", "SERVICE", "VALUES"})
+GROUP_CONTINUES = "a triple pattern, a keyword such as FILTER or OPTIONAL, or"
+
+
+def filtered(pattern: op.Operator, conditions: list[Expression]) -> op.Operator:
+    """The pattern under one `Filter` that holds all the conditions."""
+    if not conditions:
+        return pattern
+    if isinstance(pattern, op.Filter):
+        return op.Filter(pattern.input, all_of(conjuncts(pattern.condition) + conditions))
+    return op.Filter(pattern, all_of(conditions))
+
+
+class _Group:
+    """A group so far. Each part is scanned for variables at most once, however many BINDs follow it."""
+
+    def __init__(self) -> None:
+        self.operands: list[op.Operator] = []
+        self.unscanned: list[op.Operator] = []
+        self._scope: set[Var] = set()
+        self._taken = False
+
+    def take(self) -> op.Operator:
+        """Removes the operands and joins them. The operator made from that must be the next operand."""
+        pattern = op.join(*self.operands)
+        self.unscanned += self.operands[1:] if self._taken else self.operands
+        self.operands.clear()
+        self._taken = True
+        return pattern
+
+    def scope(self) -> set[Var]:
+        """The variables of all that has been taken."""
+        self._scope.update(in_scope(*self.unscanned))
+        self.unscanned.clear()
+        return self._scope
+
+
+class PatternParser(ExpressionParser):
+    @abstractmethod
+    def subquery(self) -> op.Operator:
+        """A SELECT inside a group."""
+
+    def group(self) -> op.Operator:
+        return filtered(*self._braced())
+
+    def _braced(self) -> tuple[op.Operator, list[Expression]]:
+        self.open("{")
+        is_subquery = self.kind == "SELECT"
+        content = self.group_content()
+        self.close("}", "'}' after the subquery" if is_subquery else f"{GROUP_CONTINUES} '}}'")
+        return content
+
+    def group_content(self) -> tuple[op.Operator, list[Expression]]:
+        """The inside of a group, and apart from it the group's own filters, which OPTIONAL needs."""
+        if self.kind == "SELECT":
+            return self.subquery(), []
+        group = _Group()
+        conditions: list[Expression] = []
+        self.block = self.start
+        while True:
+            if self.kind in SUBJECTS:
+                self.triples(group.operands)
+                if self.kind in SUBJECTS:
+                    raise self.unexpected("'.', ';' or ',' after the triple pattern")
+            elif self.accept("FILTER"):
+                conditions += conjuncts(self.constraint())
+            elif self.kind in _ELEMENTS:
+                self._element(group)
+                self.block = self.start
+            else:
+                return op.join(*group.operands), conditions
+            self.accept(".")
+
+    def _element(self, group: _Group) -> None:
+        if self.kind == "{":
+            branches = [self.group()]
+            while self.accept("UNION"):
+                branches.append(self.group())
+            group.operands.append(op.union(*branches))
+        elif self.accept("OPTIONAL"):
+            right, conditions = self._braced()
+            group.unscanned.append(right)
+            group.operands.append(
+                op.LeftJoin(group.take(), right, all_of(conditions) if conditions else None)
+            )
+        elif self.accept("MINUS"):
+            group.operands.append(op.Minus(group.take(), self.group()))
+        elif self.accept("BIND"):
+            expression, variable, start = self.assignment()
+            group.operands.append(op.Extend(group.take(), variable, expression))
+            self.bring_into_scope(variable, start, group.scope())
+        elif self.accept("GRAPH"):
+            group.operands.append(op.Graph(self.variable_or_iri(), self.group()))
+        elif self.accept("SERVICE"):
+            silent = self.accept("SILENT")
+            group.operands.append(op.Service(self.variable_or_iri(), self.group(), silent))
+        else:
+            group.operands.append(self.values())
+
+    def bring_into_scope(self, variable: Var, start: int, scope: set[Var]) -> None:
+        if variable in scope:
+            problem = f"?{variable} is already in scope, so it cannot be assigned"
+            raise self.error(problem, start, "give the result a new name")
+        scope.add(variable)
+
+    def assignment(self) -> tuple[Expression, Var, int]:
+        """`(expression AS ?variable)`, and the variable's offset."""
+        self.open("(")
+        expression = self.expression()
+        self.expect("AS", "an operator or AS")
+        start = self.start
+        variable = self.variable()
+        self.close(")")
+        return expression, variable, start
+
+    def values(self) -> op.Values:
+        self.expect("VALUES")
+        bracketed = self.accept("(")
+        variables = self._value_variables() if bracketed else (self.variable(),)
+        self.expect("{")
+        rows: list[tuple[Term | None, ...]] = []
+        while not self.accept("}"):
+            rows.append(self._row(len(variables)) if bracketed else (self._value("}"),))
+        return op.Values(variables, tuple(rows))
+
+    def _value_variables(self) -> tuple[Var, ...]:
+        variables: dict[Var, None] = {}
+        while self.kind == "variable":
+            if self.token[1:] in variables:
+                raise self.error(f"VALUES lists {self.token} twice")
+            variables[self.variable()] = None
+        self.expect(")", "a variable or ')'")
+        return tuple(variables)
+
+    def _row(self, width: int) -> tuple[Term | None, ...]:
+        start = self.start
+        self.expect("(", "'(' or '}'")
+        row = []
+        while not self.accept(")"):
+            row.append(self._value(")"))
+        if len(row) != width:
+            problem = f"this row has {len(row)} of the {width} values that VALUES needs"
+            if len(row) > width:
+                problem = f"this row has more values ({len(row)}) than VALUES has variables ({width})"
+            raise self.error(problem, start, "give each variable one value, or UNDEF")
+        return tuple(row)
+
+    def _value(self, closer: str) -> Term | None:
+        return None if self.accept("UNDEF") else self.constant(f"an IRI, a literal, UNDEF or '{closer}'")

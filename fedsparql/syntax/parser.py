@@ -1,0 +1,73 @@
+"""SPARQL 1.1 query text to the algebra.
+
+Each function raises `QuerySyntaxError` for text that is not valid, and `LimitError` for text past one of the
+`limits`. `base` resolves relative IRIs, `prefixes` maps prefixes (without the colon) that need no declaration
+to their IRIs, and `origin`, such as a file's name, leads every message.
+
+The grammar is in layers, each a subclass of the one before: `lexer`, `parse_terms`, `parse_triples`,
+`parse_expressions`, `parse_patterns` and `parse_queries`.
+"""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from fedsparql.algebra.expressions import Expression
+from fedsparql.algebra.operators import Operator, Query
+from fedsparql.algebra.tree import Node
+from fedsparql.syntax import limits
+from fedsparql.syntax.parse_patterns import GROUP_CONTINUES, filtered
+from fedsparql.syntax.parse_queries import QueryParser
+
+T = TypeVar("T")
+
+
+def parse_query(
+    text: str,
+    *,
+    base: str | None = None,
+    prefixes: Mapping[str, str] | None = None,
+    origin: str | None = None,
+) -> Query:
+    """A whole query."""
+    parser = _start(text, base, prefixes, origin)
+    return _finish(parser, parser.query(), "the end of the query")
+
+
+def parse_pattern(
+    text: str,
+    *,
+    base: str | None = None,
+    prefixes: Mapping[str, str] | None = None,
+    origin: str | None = None,
+) -> Operator:
+    """The inside of a group, without its braces."""
+    parser = _start(text, base, prefixes, origin)
+    return _finish(parser, filtered(*parser.group_content()), f"{GROUP_CONTINUES} the end of the pattern")
+
+
+def parse_expression(
+    text: str,
+    *,
+    base: str | None = None,
+    prefixes: Mapping[str, str] | None = None,
+    origin: str | None = None,
+) -> Expression:
+    """An expression without aggregates."""
+    parser = _start(text, base, prefixes, origin)
+    return _finish(parser, parser.expression(), "an operator or the end of the expression")
+
+
+def _start(
+    text: str, base: str | None, prefixes: Mapping[str, str] | None, origin: str | None
+) -> QueryParser:
+    limits.check_size(text, origin)
+    return QueryParser(text, base, prefixes, origin)
+
+
+def _finish(parser: QueryParser, tree: T, expected: str) -> T:
+    if parser.kind != "end":
+        raise parser.unexpected(expected)
+    # Every level costs at least a token, so most queries need no measuring.
+    if parser.tokens_read >= limits.MAX_DEPTH and isinstance(tree, Node):
+        limits.check_depth(tree, parser.origin)
+    return tree

@@ -1,0 +1,35 @@
+"""The variables in scope (section 18.2.1), found without recursion."""
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.terms import Var
+
+
+def in_scope(*operators: op.Operator) -> tuple[Var, ...]:
+    """What `algebra.variables.possible` gives, for trees too deep for Python's default stack."""
+    found: dict[Var, None] = {}
+    stack: list[op.Operator | str] = list(reversed(operators))
+    while stack:
+        match stack.pop():
+            case Var() as variable:
+                found[variable] = None
+            case op.Triple(subject, predicate, object_):
+                found.update((each, None) for each in (subject, predicate, object_) if isinstance(each, Var))
+            case op.PathPattern(subject, _, object_):
+                stack += (object_, subject)
+            case op.Join(operands) | op.Union(operands):
+                stack += reversed(operands)
+            case op.LeftJoin(left, right) | op.Lateral(left, right):
+                stack += (right, left)
+            case op.Values(variables) | op.Project(_, variables):
+                stack += reversed(variables)
+            case op.Extend(inner, variable):
+                stack += (variable, inner)
+            case op.Graph(name, inner):
+                stack += (inner, name)
+            case op.Group(_, keys, aggregates):
+                stack += reversed((*keys, *(aggregate.variable for aggregate in aggregates)))
+            case op.Minus(inner) | op.Filter(inner) | op.Service(_, inner) | op.OrderBy(inner):
+                stack.append(inner)
+            case op.Distinct(inner) | op.Reduced(inner) | op.Slice(inner):
+                stack.append(inner)
+    return tuple(found)
