@@ -126,7 +126,8 @@ class QueryParser(PatternParser):
             return selection
         self.aggregation = aggregation
         while self.kind in ("variable", "("):
-            aggregation.outside = reads = []
+            reads: list[tuple[Var, int]] = []
+            aggregation.outside = reads
             if self.kind == "(":
                 expression, variable, start = self.assignment()
                 selection.columns.append(_Column(variable, start, expression, reads))

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from pyoxigraph import NamedNode, RdfFormat, Store
+from pyoxigraph import BlankNode, NamedNode, RdfFormat, Store
 
 from fedsparql.algebra.terms import RDF
 from tests.support.corpora import CORPORA
@@ -60,7 +60,7 @@ class _Manifest:
                 [cell] = self._objects(cell, RDF + "rest")
 
     def entry(self, node: Any) -> Entry:
-        [action] = self._objects(node, _MF + "action")
+        action = next(iter(self._objects(node, _MF + "action")), BlankNode())
         queries = (_path(action),) if isinstance(action, NamedNode) else self._files(action, _QT + "query")
         return Entry(
             id=f"{self._folder}/{node.value.rpartition('#')[2]}",

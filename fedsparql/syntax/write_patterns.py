@@ -1,0 +1,173 @@
+"""Writes operators as groups and subqueries, with braces only where the meaning needs them."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Expression, all_of
+from fedsparql.algebra.terms import Term, Var, is_iri
+from fedsparql.algebra.variables import FreshVariables
+from fedsparql.syntax.clauses import Clauses, select_clauses, split_condition, split_filters
+from fedsparql.syntax.scope import in_scope
+from fedsparql.syntax.write_expressions import ExpressionWriter, Text, bracketed, is_exists, separated
+
+_SUBQUERIES = (op.Project, op.Distinct, op.Reduced, op.Slice, op.OrderBy, op.Group)
+_APPLY_TO_WHAT_PRECEDES = (op.LeftJoin, op.Lateral, op.Minus, op.Extend, op.Filter)
+_VALUES_ON_ONE_LINE = 4
+
+
+def _can_name(term: Var | Term) -> bool:
+    """Substitution can leave a literal as a predicate or a graph's name, where it matches nothing."""
+    return isinstance(term, Var) or is_iri(term)
+
+
+class PatternWriter(ExpressionWriter):
+    """Each element and clause starts with its own line break."""
+
+    def __init__(self, root: object, prefixes: Mapping[str, str] | None) -> None:
+        super().__init__(prefixes)
+        self._root = root
+        self._line = "\n"
+
+    def group(self, operator: op.Operator, condition: Expression | None = None) -> Text:
+        """The operator in braces, with the condition of the OPTIONAL that they belong to."""
+        if isinstance(operator, _SUBQUERIES) and condition is None:
+            return self._braced(self._subquery(operator))
+        return self._braced(self.elements(operator), self._filters(split_condition(condition)))
+
+    def elements(self, operator: op.Operator) -> Text:
+        """The inside of a group."""
+        operator, conditions = split_filters(operator)
+        yield from (self._leading(operator), self._filters(conditions))
+
+    def template(self, triples: Iterable[op.Triple]) -> Text:
+        return self._braced(*(self._joined(each) for each in triples if _can_name(each.predicate)))
+
+    def select(self, clauses: Clauses) -> Text:
+        yield f"{self._line}SELECT {clauses.modifier} " if clauses.modifier else f"{self._line}SELECT "
+        self.inlined = clauses.aggregates
+        yield separated(" ", (self._column(each, clauses.assigned.get(each)) for each in clauses.columns))
+        self.inlined = {}
+        if not clauses.columns:
+            yield self.no_variables(clauses.where)
+
+    def no_variables(self, pattern: op.Operator) -> str:
+        """The grammar has no empty list of variables, but one that is never bound does as well."""
+        return self.term(self._fresh("none")) if in_scope(pattern) else "*"
+
+    def where(self, clauses: Clauses) -> Text:
+        """The WHERE clause and all that follows it."""
+        yield from (f"{self._line}WHERE ", self.group(clauses.where))
+        if clauses.keys:
+            yield f"{self._line}GROUP BY {' '.join(map(self.term, clauses.keys))}"
+        self.inlined = clauses.aggregates
+        if clauses.having:
+            # In one bracket, because not every server reads more than one.
+            yield from (f"{self._line}HAVING ", bracketed(self.expression(all_of(clauses.having))))
+        if clauses.order:
+            yield from (f"{self._line}ORDER BY ", separated(" ", map(self._sort_key, clauses.order)))
+        self.inlined = {}
+        if clauses.limit is not None:
+            yield f"{self._line}LIMIT {clauses.limit}"
+        if clauses.offset:
+            yield f"{self._line}OFFSET {clauses.offset}"
+        if clauses.values:
+            yield self._line + self._values(clauses.values)
+
+    @cached_property
+    def _fresh(self) -> FreshVariables:
+        return FreshVariables(self._root)
+
+    def _braced(self, *contents: Text) -> Text:
+        line, inlined = self._line, self.inlined
+        self._line, self.inlined = line + "  ", {}
+        yield from ("{", *contents, line + "}")
+        self._line, self.inlined = line, inlined
+
+    def _subquery(self, operator: op.Operator) -> Text:
+        if isinstance(operator, op.Group) and not operator.keys and not operator.aggregates:
+            # One group that binds nothing is the empty pattern.
+            return
+        clauses = select_clauses(operator)
+        yield from (self.select(clauses), self.where(clauses))
+
+    def _column(self, variable: Var, expression: Expression | None) -> Text:
+        if expression is None:
+            yield self.term(variable)
+        else:
+            yield from ("(", self.expression(expression), f" AS ?{variable})")
+
+    def _sort_key(self, key: op.SortKey) -> Text:
+        text = self.expression(key.expression)
+        if isinstance(key.expression, Var) and not key.descending:
+            yield text
+        else:
+            yield from ("DESC" if key.descending else "ASC", bracketed(text))
+
+    def _filters(self, conditions: list[Expression]) -> Text:
+        for condition in conditions:
+            text = self.expression(condition)
+            yield from (f"{self._line}FILTER ", text if is_exists(condition) else bracketed(text))
+
+    def _leading(self, operator: op.Operator) -> Text:
+        """An operator at the start of a group, where nothing precedes it that it could apply to."""
+        match operator:
+            case op.Join((first, *others)):
+                yield from (self._leading(first), *map(self._joined, others))
+            case op.Union((only,)):
+                yield self._leading(only)
+            case op.LeftJoin(left, right, condition):
+                yield from (self._leading(left), f"{self._line}OPTIONAL ", self._optional(right, condition))
+            case op.Lateral(left, right):
+                yield from (self._leading(left), f"{self._line}LATERAL ", self.group(right))
+            case op.Minus(left, right):
+                yield from (self._leading(left), f"{self._line}MINUS ", self.group(right))
+            case op.Extend(inner, variable, expression):
+                yield from (self._leading(inner), f"{self._line}BIND ", self._column(variable, expression))
+            case _:
+                yield self._joined(operator)
+
+    def _optional(self, right: op.Operator, condition: Expression | None) -> Text:
+        # As an operand, a filter gets braces of its own, and so does not become the join's condition.
+        return self.group(op.Join((right,)) if isinstance(right, op.Filter) else right, condition)
+
+    def _joined(self, operator: op.Operator) -> Text:
+        """An operator that is to be joined with whatever precedes it."""
+        line = self._line
+        match operator:
+            case op.Triple(subject, predicate, object_) if _can_name(predicate):
+                yield f"{line}{self.term(subject)} {self.predicate(predicate)} {self.term(object_)} ."
+            case op.PathPattern(subject, path, object_):
+                yield from (f"{line}{self.term(subject)} ", self.path(path), f" {self.term(object_)} .")
+            case op.Values():
+                yield line + self._values(operator)
+            case op.Join(operands) | op.Union((_,) as operands):
+                yield from map(self._joined, operands)
+            case op.Union(operands) if operands:
+                yield from (line, separated(" UNION ", map(self.group, operands)))
+            case op.Graph(name, inner) if _can_name(name):
+                yield from (f"{line}GRAPH {self.term(name)} ", self.group(inner))
+            case op.Service(endpoint, inner, silent):
+                yield f"{line}SERVICE {'SILENT ' if silent else ''}{self.term(endpoint)} "
+                yield self.group(inner)
+            case op.Union() | op.Triple() | op.Graph():
+                yield f"{line}{{ FILTER (false) }}"
+            case _ if isinstance(operator, _SUBQUERIES + _APPLY_TO_WHAT_PRECEDES):
+                yield from (line, self.group(operator))
+            case _:
+                raise TypeError(f"{type(operator).__name__} cannot be written as SPARQL")
+
+    def _values(self, values: op.Values) -> str:
+        term = self.term
+        head = " ".join(map(term, values.variables))
+        if len(values.variables) == 1:
+            rows = ["UNDEF" if value is None else term(value) for (value,) in values.rows]
+        else:
+            head = f"({head})"
+            rows = [
+                f"({' '.join(['UNDEF' if value is None else term(value) for value in row])})"
+                for row in values.rows
+            ]
+        if len(rows) * len(values.variables) <= _VALUES_ON_ONE_LINE:
+            return " ".join(("VALUES", head, "{", *rows, "}"))
+        return f"{self._line}  ".join((f"VALUES {head} {{", *rows)) + f"{self._line}}}"
