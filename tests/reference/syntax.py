@@ -212,16 +212,16 @@ def _path(path):
 
 def _expression(expression):
     def operand(part):
-        bare = isinstance(part, str) or (isinstance(part, Call) and part.function.isalpha())
-        return (
-            _expression(part) if bare and getattr(part, "function", "") != "IN" else f"({_expression(part)})"
-        )
+        infix = isinstance(part, Call) and part.function in (*_INFIX, "IN", "NOT IN")
+        return f"({_expression(part)})" if infix else _expression(part)
 
     match expression:
         case Exists(group, negated):
             return f"{'NOT ' * negated}EXISTS {_group(group)}"
         case Call("IN" | "NOT IN" as operator, (needle, *candidates)):
             return f"{operand(needle)} {operator} ({', '.join(map(_expression, candidates))})"
+        case Call("&&" | "||" as operator, ()):
+            return "true" if operator == "&&" else "false"
         case Call(operator, operands) if operator in _INFIX:
             return f" {operator} ".join(map(operand, operands))
         case Call(function, arguments, distinct):
