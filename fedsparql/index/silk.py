@@ -269,6 +269,8 @@ def _property_mappings(
     local_first = _local_comes_first(first, second, local, remote)
     if local_first is None:
         skip("it does not set one side against the other")
+    elif not all(path.is_rdf for path in first + second):
+        skip("a step is not a full IRI, so it is no RDF property")
     elif len(first) != len(second):
         skip("only concatenations of equally many paths can be paired")
     else:

@@ -1,5 +1,6 @@
 r"""Silk's path language: `?a/dbo:author[dbo:age > 18]\dbo:spouse/rdfs:label[@lang = 'en']`."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -15,6 +16,8 @@ from fedsparql.index.model import RESOURCE
 
 if TYPE_CHECKING:
     from pyparsing import ParserElement
+
+_FULL_IRI = re.compile(r"<[A-Za-z][A-Za-z0-9+.-]*:[^\\]*>")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,13 @@ class SilkPath:
     @property
     def steps(self) -> tuple[Step, ...]:
         return tuple(part for part in self.parts if isinstance(part, Step))
+
+    @property
+    def is_rdf(self) -> bool:
+        """False for a path such as `?a/<title>`, which names a column of a table."""
+        return all(
+            isinstance(part, LanguageFilter) or _FULL_IRI.fullmatch(part.predicate) for part in self.parts
+        )
 
     def pattern(self) -> op.Operator:
         """The path, from `RESOURCE` to `VALUE`."""
