@@ -49,7 +49,7 @@ def modifier_clauses(operator: op.Operator) -> Clauses:
     ):
         clauses.where, clauses.offset, clauses.limit = operator.input, operator.offset, operator.limit
     if isinstance(clauses.where, op.OrderBy):
-        clauses.where, clauses.order = clauses.where.input, clauses.where.keys
+        clauses.order, clauses.where = clauses.where.keys, clauses.where.input
     return clauses
 
 
@@ -57,16 +57,16 @@ def select_clauses(operator: op.Operator) -> Clauses:
     """The clauses of a SELECT that has the operator's solutions."""
     clauses = Clauses(operator)
     if isinstance(operator, op.Slice):
-        operator, clauses.offset, clauses.limit = operator.input, operator.offset, operator.limit
+        clauses.offset, clauses.limit, operator = operator.offset, operator.limit, operator.input
     if isinstance(operator, op.Distinct | op.Reduced):
         clauses.modifier = "DISTINCT" if isinstance(operator, op.Distinct) else "REDUCED"
         operator = operator.input
     if isinstance(operator, op.Project):
-        operator, clauses.columns = operator.input, tuple(dict.fromkeys(operator.variables))
+        clauses.columns, operator = tuple(dict.fromkeys(operator.variables)), operator.input
     else:
         clauses.columns = in_scope(operator)
     if isinstance(operator, op.OrderBy):
-        operator, clauses.order = operator.input, operator.keys
+        clauses.order, operator = operator.keys, operator.input
     clauses.where = operator
     _take_grouping(clauses)
     return clauses
@@ -81,8 +81,8 @@ def _take_grouping(clauses: Clauses) -> None:
         operator = operator.input
     values = None
     match operator:
-        case op.Join((first, op.Values() as values)):
-            operator = first
+        case op.Join((first, op.Values() as trailing)):
+            operator, values = first, trailing
     group, having = split_filters(operator)
     if not isinstance(group, op.Group) or not clauses.columns:
         return
@@ -94,12 +94,10 @@ def _take_grouping(clauses: Clauses) -> None:
         return
     assigned.update((column, column) for column in clauses.columns if column in aggregates)
 
-    known = {*group.keys, *aggregates}
-    for column in clauses.columns:
-        read, _ = _reads([assigned.get(column, column)])
-        if not read <= known:
-            return
-        known.add(column)
+    selected, _ = _reads([assigned.get(column, column) for column in clauses.columns])
+    # The grammar also lets a column read an earlier one, but Oxigraph refuses that in a grouped query.
+    if not selected <= {*group.keys, *aggregates}:
+        return
     read, needed_by_name = _reads([*assigned.values(), *having, *(key.expression for key in clauses.order)])
     # With no keys, only an aggregate in the text makes the query a grouped one.
     if not (group.keys or aggregates.keys() & read) or aggregates.keys() & needed_by_name:

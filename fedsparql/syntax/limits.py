@@ -7,6 +7,9 @@ from fedsparql.errors import LimitError
 MAX_BYTES = 4 * 1024 * 1024
 """The size of the text, as UTF-8."""
 
+MAX_EXPANSION = 16 * MAX_BYTES
+"""Characters that prefixes and the base add to IRIs. A long prefix, used often, multiplies the text."""
+
 MAX_NESTING = 100
 """Brackets of any kind that are open at once."""
 

@@ -10,7 +10,7 @@ import pyoxigraph
 from fedsparql.algebra import terms
 from fedsparql.algebra.terms import Term, Var
 from fedsparql.errors import InputError
-from fedsparql.syntax import iris
+from fedsparql.syntax import iris, limits
 from fedsparql.syntax.lexer import Lexer, quote
 
 IRIS = frozenset({"iri", "name"})
@@ -31,7 +31,7 @@ _LIKE_A_FRESH_NAME = re.compile(r"(?:[?$]|_:)(_[a-z]+[0-9]+)")
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word of which this may be a misspelling."""
-    return next(iter(get_close_matches(word[:60], known, n=1, cutoff=0.7)), None)
+    return next(iter(get_close_matches(word[:60], known, n=1, cutoff=0.76)), None)
 
 
 class TermParser(Lexer):
@@ -47,6 +47,7 @@ class TermParser(Lexer):
         self.base = base
         self.prefixes = dict(prefixes or {})
         self._last_fresh: dict[str, int] = {}
+        self._added_characters = 0
 
     def base_declaration(self) -> None:
         self.base = self._reference()
@@ -119,6 +120,7 @@ class TermParser(Lexer):
             if self.base is None:
                 problem = f"{quote(self.token)} is a relative IRI, and there is no base"
                 raise self.error(problem, hint="write the IRI in full, or declare BASE <...> first")
+            self._count_characters(self.base)
             text = iris.resolve(text, self.base)
         return self._accept_iri(text)
 
@@ -129,7 +131,14 @@ class TermParser(Lexer):
             if prefix not in _WELL_KNOWN and (near := nearest(prefix, self.prefixes)):
                 hint = f"did you mean '{near}:'? If not, {hint}"
             raise self.error(f"the prefix '{prefix}:' is not declared", hint=hint)
+        self._count_characters(self.prefixes[prefix])
         return self._accept_iri(self.prefixes[prefix] + local.replace("\\", ""))
+
+    def _count_characters(self, added: str) -> None:
+        self._added_characters += len(added)
+        if self._added_characters > limits.MAX_EXPANSION:
+            problem = f"prefixes and the base add more than the limit of {limits.MAX_EXPANSION:,} characters"
+            raise limits.limit_error(problem, self.origin)
 
     def _accept_iri(self, text: str) -> str:
         try:

@@ -81,7 +81,9 @@ class PatternWriter(ExpressionWriter):
     def _braced(self, *contents: Text) -> Text:
         line, inlined = self._line, self.inlined
         self._line, self.inlined = line + "  ", {}
-        yield from ("{", *contents, line + "}")
+        yield "{"
+        yield from contents
+        yield line + "}"
         self._line, self.inlined = line, inlined
 
     def _subquery(self, operator: op.Operator) -> Text:

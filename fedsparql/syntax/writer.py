@@ -1,10 +1,13 @@
 """The algebra to SPARQL text: any tree, and not only those that the parser makes.
 
-Without `prefixes`, IRIs are written in full. With a mapping from prefixes (without the colon) to IRIs they are
-abbreviated, and `write_query` declares the prefixes that it used.
+Without `prefixes`, IRIs are written in full. With a mapping from prefixes (without the colon) to IRIs they
+are abbreviated, and `write_query` declares the prefixes that it used.
 
-Blank nodes keep their labels, and SPARQL allows a label in only one basic graph pattern and never in VALUES or
-an expression. Give them variables before moving patterns apart.
+Two things SPARQL cannot say, which the maker of a tree must avoid:
+- A blank node keeps its label, which is allowed in only one basic graph pattern, and never in VALUES or an
+  expression. Give blank nodes variables before moving patterns apart.
+- A solution modifier or a `Group` becomes a subquery. Under `Lateral` or `Exists` it sees only those
+  variables of the outer row that it also returns.
 """
 
 from collections.abc import Mapping

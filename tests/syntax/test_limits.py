@@ -1,0 +1,96 @@
+"""Up to a limit a query works, within Python's default stack. Past it, the error names the limit."""
+
+import sys
+from collections.abc import Callable, Iterator
+
+import pytest
+
+from fedsparql.algebra import operators as op
+from fedsparql.errors import LimitError
+from fedsparql.syntax.limits import MAX_BYTES, MAX_DEPTH, MAX_NESTING, MAX_PATTERNS
+from fedsparql.syntax.parser import parse_pattern, parse_query
+from fedsparql.syntax.writer import write_pattern, write_query
+
+
+@pytest.fixture(autouse=True)
+def default_stack() -> Iterator[None]:
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(1000)
+    yield
+    sys.setrecursionlimit(before)
+
+
+@pytest.mark.parametrize(
+    ("around", "opening", "core", "closing"),
+    [
+        ("@", "{", "?s ?p ?o", "}"),
+        ("@", "?s ?p ?o OPTIONAL {", "", "}"),
+        ("@", "FILTER NOT EXISTS {", "", "}"),
+        ("@", "SELECT * {", "", "}"),
+        ("@", "SELECT * {} ORDER BY EXISTS {", "", "}"),
+        ("FILTER @", "(1 || 1 && 1 = 1 + ", "1", ")"),
+        ("FILTER @", "STR(", "1", ")"),
+        ("FILTER @", "(1 && ", "1", ")"),
+        ("?s ?p @", "[ ?p ", "1", "]"),
+        ("?s ?p @", "(", "1", ")"),
+        ("?s @ ?o", "(a/^", "a", ")*"),
+    ],
+)
+def test_nesting(around: str, opening: str, core: str, closing: str) -> None:
+    def nested(depth: int) -> str:
+        return around.replace("@", opening * depth + core + closing * depth)
+
+    assert write_pattern(parse_pattern(nested(MAX_NESTING)))
+    for depth in (MAX_NESTING + 1, 20_000):
+        with pytest.raises(LimitError, match="nested deeper than the limit of 100"):
+            parse_pattern(nested(depth))
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        lambda n: "SELECT * {" + "OPTIONAL {} " * n + "}",
+        lambda n: "SELECT * {" + "MINUS {} " * n + "}",
+        lambda n: "SELECT * {" + "".join(f"BIND(1 AS ?v{i}) " for i in range(n)) + "}",
+        lambda n: "SELECT " + "".join(f"(1 AS ?v{i}) " for i in range(n)) + "{}",
+        lambda n: "SELECT (SUM(1" + "-1" * n + ") AS ?n) {}",
+    ],
+)
+def test_depth_without_brackets(chain: Callable[[int], str]) -> None:
+    assert write_query(parse_query(chain(MAX_DEPTH - 5)))
+    for length in (MAX_DEPTH, 20_000):
+        with pytest.raises(LimitError, match="deeper than the limit of 500 levels"):
+            parse_query(chain(length))
+
+
+def test_long_unions_and_disjunctions_are_not_deep() -> None:
+    assert parse_pattern("{} UNION " * 5_000 + "{} FILTER(" + "?x || " * 5_000 + "?x)")
+
+
+def test_patterns() -> None:
+    assert parse_pattern("?s ?p ?o . " * MAX_PATTERNS)
+    with pytest.raises(LimitError, match="2,000 triple patterns"):
+        parse_pattern("?s ?p ?o . " * (MAX_PATTERNS + 1))
+
+
+def test_rows_of_values_are_not_patterns() -> None:
+    values = parse_pattern("VALUES (?x) {" + "(1)" * 10_000 + "}")
+    assert isinstance(values, op.Values)
+    assert len(values.rows) == 10_000
+
+
+def test_size_is_counted_in_bytes() -> None:
+    assert parse_query("ASK {} #".ljust(MAX_BYTES, "e"))
+    with pytest.raises(LimitError, match=r"^big\.rq: .* 4,194,304 bytes"):
+        parse_query("ASK {} #" + "é" * (MAX_BYTES // 2), origin="big.rq")
+
+
+@pytest.mark.parametrize(("declaration", "use"), [("PREFIX :", ":a "), ("BASE", "<a> ")])
+def test_a_long_prefix_cannot_multiply_the_size(declaration: str, use: str) -> None:
+    with pytest.raises(LimitError, match="prefixes and the base add more than"):
+        parse_query(f"{declaration} <x:{'a' * 1_000_000}/> ASK {{ VALUES ?x {{ {use * 100} }} }}")
+
+
+def test_a_count_too_large_for_a_store_is_cut_to_one_that_fits() -> None:
+    pattern = parse_query("ASK {} LIMIT " + "9" * 5_000).pattern
+    assert pattern == op.Slice(op.UNIT, 0, 10**18 - 1)
