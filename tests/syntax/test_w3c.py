@@ -23,7 +23,11 @@ MANIFESTS = ("sparql10/manifest-syntax.ttl", "sparql10/manifest-evaluation.ttl",
 ENTRIES = [entry for manifest in MANIFESTS for entry in read_manifest(W3C_SPARQL / manifest)]
 INVALID = sorted({e.query for e in ENTRIES if e.query and e.type.startswith("NegativeSyntaxTest")})
 UPDATES = sorted({e.query for e in ENTRIES if e.query and "UpdateSyntaxTest" in e.type})
-VALID = sorted({e.query for e in ENTRIES if e.query}.difference(INVALID, UPDATES))
+# These are in no manifest, and use the counted paths, such as `:p{2}`, that are not in the final grammar.
+DRAFTS = sorted(
+    set(W3C_SPARQL.glob("sparql11/property-path/*.rq")).difference(entry.query for entry in ENTRIES)
+)
+VALID = sorted(set(W3C_SPARQL.rglob("*.rq")).difference(INVALID, UPDATES, DRAFTS))
 
 
 def label(path: Path) -> str:
@@ -60,7 +64,7 @@ def test_a_valid_query_is_parsed_and_written_back_as_the_same_algebra(path: Path
     assert parse_query(write_query(query, query.prefixes)) == query
 
 
-@pytest.mark.parametrize("path", INVALID + UPDATES, ids=label)
+@pytest.mark.parametrize("path", INVALID + UPDATES + DRAFTS, ids=label)
 def test_anything_else_is_refused(path: Path) -> None:
     with pytest.raises(QuerySyntaxError):
         parse(path)
