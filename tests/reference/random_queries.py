@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 
 from tests.reference.chance import chance, some, weighted
+from tests.reference.queries import answer
 from tests.reference.random_expressions import is_numeric, random_condition, random_value
 from tests.reference.syntax import (
     Bind,
@@ -28,13 +29,22 @@ from tests.reference.syntax import (
     Values,
     call,
     in_scope,
+    walk,
 )
 from tests.reference.terms import SAME_AS, integer, iri, is_blank, is_integer, is_iri, is_literal
 from tests.reference.view import build_view
 
+_MOST_ROWS = 500
+
 
 def random_query(rng, world):
-    return _Grower(rng, build_view(world)).select(_Place())
+    grower = _Grower(rng, build_view(world))
+    while True:
+        query = grower.select(_Place())
+        # A rare cross product would take much of a long run's time, and show nothing new.
+        wheres = [node.where for node in walk(query) if isinstance(node, Select)]
+        if not any(answer(world, Select(where, offset=_MOST_ROWS, limit=1), "all") for where in wheres):
+            return query
 
 
 @dataclass

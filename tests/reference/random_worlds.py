@@ -138,7 +138,12 @@ def _trig(rng, dataset, named_graphs):
         for name in some(rng, graphs, 1, 2) if named else [None]:
             graphs[name].append(f"{' '.join(triple)} .\n")
     text = "".join(graphs.pop(None))
-    text += "".join(f"{name} {{\n  {'  '.join(lines)}}}\n" for name, lines in graphs.items() if lines)
+    for name, lines in graphs.items():
+        # The view may drop every triple of such a graph, and the design does not say if the graph remains.
+        if all(SAME_AS in line for line in lines):
+            text += "".join(lines)
+        else:
+            text += f"{name} {{\n  {'  '.join(lines)}}}\n"
     return abbreviated(text)
 
 

@@ -30,7 +30,7 @@ def integer(number):
 
 
 def is_variable(term):
-    return isinstance(term, str) and term.startswith("?")
+    return isinstance(term, str) and term.startswith("?") and term != "?"
 
 
 def is_iri(term):
