@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from fedsparql.algebra.terms import FALSE, TRUE, Term, Var
-from fedsparql.algebra.tree import Node
+from fedsparql.algebra.tree import Node, walk
 
 if TYPE_CHECKING:
     from fedsparql.algebra.operators import Operator
@@ -38,6 +38,16 @@ Expression: TypeAlias = Var | Term | Call | Exists
 
 def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
+
+
+def is_repeatable(root: object) -> bool:
+    """Whether evaluating it twice gives the same twice."""
+    fresh_each_time = ("RAND", "UUID", "STRUUID", "BNODE")
+    return not any(isinstance(node, Call) and node.function in fresh_each_time for node in walk(root))
+
+
+def has_exists(root: object) -> bool:
+    return any(isinstance(node, Exists) for node in walk(root))
 
 
 def conjuncts(condition: Expression | None) -> list[Expression]:

@@ -48,6 +48,7 @@ _STRING_ESCAPE = re.compile(r"\\.")
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
 _LANGUAGE = re.compile(r"[a-zA-Z]+(-[a-zA-Z0-9]+)*")
+_PLAIN_VALUE = re.compile(f'"(0|-?[1-9][0-9]{{0,17}})"\\^\\^{XSD_INTEGER}|"(true|false)"\\^\\^{XSD_BOOLEAN}')
 
 
 def iri(text: str) -> Term:
@@ -111,3 +112,21 @@ def datatype_of(term: Term) -> Term:
     if term[-1] == ">":
         return term[term.rindex('"') + 3 :]
     return XSD_STRING if term[-1] == '"' else RDF_LANG_STRING
+
+
+def keeps_spelling(term: Term) -> bool:
+    """Whether every store gives this term back as it is. Many turn `"01"^^xsd:int` into `1`."""
+    if term[0] != '"' or term[-1] == '"':
+        return True
+    if term[-1] != ">":
+        return "-" not in term[term.rindex('"') :]
+    return not datatype_of(term).startswith(f"<{XSD}") or bool(_PLAIN_VALUE.fullmatch(term))
+
+
+def tag_spellings(term: Term) -> tuple[Term, ...]:
+    """The term, and for `"a"@en-gb` also `"a"@en-GB`: some stores compare tags case by case."""
+    if term[0] != '"' or "-" not in (tag := language_of(term) or ""):
+        return (term,)
+    first, *rest = tag.split("-")
+    usual = (part.upper() if len(part) == 2 else part.title() if len(part) == 4 else part for part in rest)
+    return tuple(dict.fromkeys((term, term[: -len(tag)] + "-".join((first, *usual)))))

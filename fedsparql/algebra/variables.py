@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import Term, Var
 from fedsparql.algebra.tree import mentions
 
@@ -88,6 +89,8 @@ def analyse(operator: op.Operator) -> Bindings:
             return Bindings(_in_order(variables), certain(inner) & frozenset(keys))
         case op.Project(inner, variables):
             return Bindings(variables, certain(inner) & frozenset(variables))
+        case op.Filter(inner, Call("BOUND", (Var() as variable,))) if variable in possible(inner):
+            return joined(bindings(inner), always(variable))
         case op.Minus(inner) | op.Filter(inner) | op.OrderBy(inner) | op.Slice(inner):
             return bindings(inner)
         case op.Distinct(inner) | op.Reduced(inner):

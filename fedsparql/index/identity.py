@@ -1,0 +1,100 @@
+"""Identity: links sort IRIs into resources, and each resource gets one name."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from fedsparql.algebra.terms import Term, is_iri, text_of
+
+_ORIGIN = re.compile(r"<([^:]*:(?://[^/?#>]*/?)?)")
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    aliases: Mapping[Term, tuple[Term, ...]] = field(default_factory=dict)
+    """The aliases of each name that has some."""
+    own: frozenset[Term] = frozenset()
+    """The names of the local data's subjects."""
+    owns_unlisted_blanks: bool = False
+    """Whether there are blank subjects too, at a local endpoint, whose labels mean nothing later."""
+    base: tuple[str, ...] = ()
+    capped: tuple[Term, ...] = ()
+    """The resources that were stopped from growing."""
+
+    @cached_property
+    def names(self) -> dict[Term, Term]:
+        """The name of each alias."""
+        return {alias: name for name, aliases in self.aliases.items() for alias in aliases}
+
+    @cached_property
+    def own_in_order(self) -> list[Term]:
+        """Linked resources come first, so that the batches that reach a source are full."""
+        return sorted(self.own, key=lambda term: (term not in self.aliases, term))
+
+    def name(self, term: Term) -> Term:
+        return self.names.get(term, term)
+
+    def iris(self, name: Term) -> tuple[Term, ...]:
+        return (name, *self.aliases.get(name, ()))
+
+    def is_linked(self, term: Term) -> bool:
+        return term in self.aliases or term in self.names
+
+
+class Resources:
+    """IRIs, sorted into resources by links that are symmetric and transitive."""
+
+    def __init__(self) -> None:
+        self._members: dict[Term, list[Term]] = {}
+        self._capped: set[Term] = set()
+
+    def __contains__(self, term: Term) -> bool:
+        return term in self._members
+
+    def linked_iris(self) -> list[Term]:
+        return list(self._members)
+
+    def link(self, one: Term, other: Term, limit: int | None = None) -> None:
+        """Joins the resources of two IRIs, unless that would make one of more than `limit` IRIs."""
+        larger, smaller = self._members.get(one, [one]), self._members.get(other, [other])
+        if larger is smaller or one == other:
+            return
+        if len(larger) < len(smaller):
+            larger, smaller = smaller, larger
+        if limit is not None and len(larger) + len(smaller) > limit:
+            self._capped.add(one if one in self else other)
+            return
+        larger += smaller
+        for member in (larger[0], *smaller):
+            self._members[member] = larger
+
+    def identity(
+        self, described: Collection[Term], linking: Collection[Term], base: Sequence[str] = ()
+    ) -> Identity:
+        """Names each resource. `linking` are the subjects of local links, and `described` of the rest."""
+        prefixes = tuple(base) or _default_base(described) or _default_base(linking)
+
+        def preference(term: Term) -> tuple[int, str]:
+            text = text_of(term)
+            reasons = (text.startswith(prefixes), term in described, term in linking, True)
+            return reasons.index(True), text
+
+        aliases = {}
+        for members in {id(members): members for members in self._members.values()}.values():
+            name = min(members, key=preference)
+            aliases[name] = tuple(sorted(member for member in members if member != name))
+        name_of = Identity(aliases).name
+        return Identity(
+            aliases,
+            own=frozenset(map(name_of, (*described, *linking))),
+            base=prefixes,
+            capped=tuple(sorted(set(map(name_of, self._capped)))),
+        )
+
+
+def _default_base(subjects: Iterable[Term]) -> tuple[str, ...]:
+    """The scheme and host with the most subjects."""
+    counts = Counter(found[1] for term in subjects if is_iri(term) and (found := _ORIGIN.match(term)))
+    return (min(counts, key=lambda origin: (-counts[origin], origin)),) if counts else ()

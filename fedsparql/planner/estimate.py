@@ -1,0 +1,129 @@
+"""Rough sizes, from the sources' counts. They steer the order of work, and never the answer."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import inf, sqrt
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Call
+from fedsparql.algebra.terms import RDF_TYPE, Term, Var
+from fedsparql.algebra.tree import children
+from fedsparql.algebra.variables import possible
+from fedsparql.index.summaries import COUNT_LIMIT, Summary
+from fedsparql.planner import plan
+from fedsparql.planner.pieces import shape_of
+from fedsparql.planner.view import View
+
+UNCOUNTED = 1e7
+"""The size that is assumed for what is too large to count."""
+
+
+@dataclass
+class Estimator:
+    view: View
+    cautious: bool = False
+    """Assume that neither an object nor a filter rules anything out."""
+    summary: Summary = field(default_factory=Summary)
+    in_named_graphs: bool = False
+    _known: dict[tuple[int, frozenset[Var]], tuple[op.Operator, float]] = field(default_factory=dict)
+
+    def rows(self, operator: op.Operator, bound: frozenset[Var] = frozenset()) -> float:
+        """How many rows the operator has for each row that binds the `bound` variables."""
+        key = id(operator), bound.intersection(possible(operator))
+        if key not in self._known:
+            self._known[key] = operator, min(self._rows(operator, key[1]), 1e30)
+        return self._known[key][1]
+
+    def greedily(
+        self, operands: Sequence[op.Operator], bound: frozenset[Var]
+    ) -> Iterator[tuple[op.Operator, frozenset[Var]]]:
+        """The operands of a join, smallest first, each with the variables that are bound before it."""
+
+        def cost(operand: op.Operator) -> float:
+            return self.rows(operand, bound) if needs(operand) <= bound else inf
+
+        costs = {index: cost(operand) for index, operand in enumerate(operands)}
+        while costs:
+            chosen = min(costs, key=costs.__getitem__)
+            del costs[chosen]
+            yield operands[chosen], bound
+            added = set(possible(operands[chosen])) - bound
+            bound = bound.union(added)
+            costs.update({i: cost(operands[i]) for i in costs if not added.isdisjoint(possible(operands[i]))})
+
+    def _rows(self, operator: op.Operator, bound: frozenset[Var]) -> float:
+        identity = self.view.identity
+        match operator:
+            case op.Triple():
+                return self._triples(operator, bound)
+            case plan.Request(source, _, piece):
+                summary = self.view.summaries.get(source) or Summary()
+                return Estimator(self.view, self.cautious, summary).rows(piece.pattern, bound)
+            case op.Graph(_, inner):
+                return Estimator(self.view, self.cautious, self.summary, True).rows(inner, bound)
+            case op.Join(operands) | plan.Together(operands):
+                total = 1.0
+                for operand, before in self.greedily(operands, bound):
+                    total *= self.rows(operand, before)
+                return total
+            case op.Union(operands) | plan.Merge(operands):
+                return sum(self.rows(operand, bound) for operand in operands)
+            case op.Values(rows=rows):
+                return 1 if bound else len(rows)
+            case plan.Links():
+                return 1 if bound else len(identity.names)
+            case plan.OwnResources():
+                return 1 if bound else len(identity.own)
+            case plan.Outer():
+                return 0
+            case op.PathPattern(subject, _, object_) | plan.Closure(subject, object_):
+                ends = _is_given(subject, bound) + _is_given(object_, bound)
+                return UNCOUNTED if self.cautious else (UNCOUNTED * 10, 50, 1)[ends]
+            case plan.Named(inner, spelling, name):
+                return self.rows(inner, bound | {spelling} if name in bound else bound)
+            case plan.InnerNode(inner, variable):
+                return 1 if variable in bound else self.rows(inner, bound)
+            case op.Filter(inner, Call(plan.OWN, variables)):
+                return min(self.rows(inner, bound), 2 * len(variables) * len(identity.own))
+            case op.Filter(inner):
+                return self.rows(inner, bound) * (1 if self.cautious else 0.5)
+            case op.Slice(inner, _, limit) if limit is not None:
+                return min(self.rows(inner, bound), limit)
+            case op.Group(keys=()):
+                return 1
+        return self.rows(_inputs(operator)[0], bound)
+
+    def _triples(self, triple: op.Triple, bound: frozenset[Var]) -> float:
+        count: float = self.summary.count(shape_of(triple, self.in_named_graphs))
+        if count >= COUNT_LIMIT:
+            count = UNCOUNTED
+        if _is_given(triple.subject, bound):
+            each = 0.5 if _is_given(triple.object, bound) else 30 if isinstance(triple.predicate, Var) else 2
+            return min(count, each)
+        if not _is_given(triple.object, bound) or self.cautious:
+            return count
+        return count / 3 if triple.predicate == RDF_TYPE else sqrt(count) / 3 + 2
+
+
+def needs(operator: op.Operator) -> frozenset[Var]:
+    """The variables that must be bound before the operator can run."""
+    match operator:
+        case plan.Closure(grounded=grounded):
+            return frozenset([grounded] if grounded else [])
+        case plan.Dispatch(inner, endpoint):
+            return needs(inner) | {endpoint}
+        case op.Join(operands):
+            needed = [needs(operand) for operand in operands]
+            given = {v for operand, its in zip(operands, needed, strict=True) for v in set(possible(operand)) - its}
+            return frozenset().union(*needed) - given
+        case op.LeftJoin(left, right) | op.Minus(left, right):
+            return needs(left) | needs(right).difference(possible(left))
+    return frozenset().union(*map(needs, _inputs(operator)))
+
+
+def _inputs(operator: op.Operator) -> list[op.Operator]:
+    return [child for child in children(operator) if isinstance(child, op.Operator)]
+
+
+def _is_given(term: Var | Term, bound: frozenset[Var]) -> bool:
+    return not isinstance(term, Var) or term in bound

@@ -1,0 +1,54 @@
+"""Which graphs a pattern reads."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import has_exists
+from fedsparql.algebra.terms import Term, Var
+from fedsparql.algebra.tree import mentions, walk
+from fedsparql.planner.plan import Named
+
+
+@dataclass(frozen=True)
+class NamedGraphs:
+    """The merge of the graphs in `names`. With a `variable`, each of them in turn; `None` is then all."""
+
+    names: tuple[Term, ...] | None
+    variable: Var | None = None
+
+
+ActiveGraph: TypeAlias = NamedGraphs | None
+"""`None` is the view's default graph, the only one that has mapped triples and links."""
+
+
+def reads_named_graphs(query: op.Query) -> bool:
+    return query.dataset is not None or any(isinstance(node, op.Graph) for node in walk(query.pattern))
+
+
+def needs_graph_names(query: op.Query) -> bool:
+    graphs = (node for node in walk(query.pattern) if isinstance(node, op.Graph))
+    return query.dataset is None and not all(map(is_matched_by_triple, graphs))
+
+
+def is_matched_by_triple(graph: op.Graph) -> bool:
+    """Whether it is enough to match each triple pattern in the graph, without listing the graphs."""
+    return graph.name not in mentions(graph.input) and _has_a_triple_in_each_row(graph.input)
+
+
+def _has_a_triple_in_each_row(operator: op.Operator) -> bool:
+    match operator:
+        case op.Triple():
+            return True
+        case op.Union(operands):
+            return all(map(_has_a_triple_in_each_row, operands))
+        case op.Join(operands):
+            rest = [operand for operand in operands if not isinstance(operand, op.Values)]
+            return bool(rest) and all(map(_has_a_triple_in_each_row, rest))
+        case op.LeftJoin(left, right, condition):
+            return not has_exists(condition) and all(map(_has_a_triple_in_each_row, (left, right)))
+        case op.Filter(inner, expression) | op.Extend(inner, _, expression):
+            return not has_exists(expression) and _has_a_triple_in_each_row(inner)
+        case Named(inner):
+            return isinstance(inner, op.Values) or _has_a_triple_in_each_row(inner)
+    return False

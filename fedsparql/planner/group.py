@@ -1,0 +1,133 @@
+"""Grows what only one source can answer into one request, up to the whole query.
+
+    A { ?x :born ?year } . A { ?x :name ?name } OPTIONAL { A { ?x :died ?end } }
+    -> A { ?x :born ?year . ?x :name ?name OPTIONAL { ?x :died ?end } }
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Expression, conjuncts, is_repeatable
+from fedsparql.algebra.terms import Var
+from fedsparql.algebra.tree import map_children, mentions, transform
+from fedsparql.algebra.variables import certain, possible
+from fedsparql.planner.fuse import fuse, stopped
+from fedsparql.planner.normalise import patterns_of
+from fedsparql.planner.plan import Merge, Request
+from fedsparql.planner.push_filters import filtered
+from fedsparql.planner.safety import MODIFIERS, sole_source, why_not
+from fedsparql.planner.view import Context
+
+
+def group(plan: op.Operator, context: Context) -> op.Operator:
+    grouper = _Grouper(context)
+    return grouper.finish(transform(plan, grouper.grow))
+
+
+class _Grouper:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._view = context.view
+
+    def grow(self, node: Any) -> Any:
+        match node:
+            case Merge(operands):
+                merged = self._combine(list(operands), Merge)
+                return Merge(tuple(merged)) if len(merged) > 1 else op.union(*merged)
+            case op.Join(operands):
+                return self._join(operands)
+            case op.Filter(inner, condition):
+                return self._filter(inner, conjuncts(condition))
+            case op.LeftJoin(left) | op.Minus(left):
+                bare, conditions = _peel(left)
+                whole = self._send(replace(node, left=bare))
+                return self._filter(whole, conditions) if isinstance(whole, Request) else self._send(node)
+            case op.Union() | op.Extend():
+                return self._send(node)
+        # An endpoint gets a subquery only in `finish`, since bindings cannot be sent along with one.
+        if isinstance(node, MODIFIERS) and self._view.is_embedded(sole_source(node, self._view) or ""):
+            return self._send(node)
+        return node
+
+    def finish(self, root: op.Operator) -> op.Operator:
+        """Sends the query's own modifiers along, if one request is all that is left below them."""
+        if isinstance(root, MODIFIERS | op.Filter | op.Extend):
+            return self._send(replace(root, input=self.finish(root.input)))
+        return root
+
+    def _send(self, operator: op.Operator) -> op.Operator:
+        """One request for the operator if that is safe, else the operator with the reason noted."""
+        if sole_source(operator, self._view) is None:
+            return operator
+        if reason := why_not(operator, self._view):
+            return map_children(operator, lambda c: stopped(c, reason) if isinstance(c, Request) else c)
+        return fuse(operator, self._context)
+
+    def _filter(self, operator: op.Operator, conditions: list[Expression]) -> op.Operator:
+        bare, below = _peel(operator)
+        if not isinstance(bare, Request):
+            for condition in conditions:
+                operator = op.Filter(operator, condition)
+            return operator
+        kept = []
+        for condition in (*below, *conditions):
+            bare = self._send(op.Filter(bare, condition))
+            if isinstance(bare, op.Filter):
+                kept.append(condition)
+                bare = bare.input
+        for condition in kept:
+            bare = op.Filter(bare, condition)
+        return bare
+
+    def _join(self, operands: tuple[op.Operator, ...]) -> op.Operator:
+        peeled = [_peel(operand) for operand in operands]
+        bare = [operand for operand, _ in peeled]
+        is_whole = sole_source(op.Join(tuple(bare)), self._view) is not None
+        result = op.join(*self._combine(bare, op.Join, apart_too=is_whole))
+        for _, conditions in peeled:
+            for condition in conditions:
+                result = filtered(result, condition)
+        return result
+
+    def _combine(
+        self, operands: list[op.Operator], kind: type[op.Join | Merge], apart_too: bool = True
+    ) -> list[op.Operator]:
+        """Fuses the operands two by two, for as long as that is safe and makes no needless cross product."""
+        done: list[op.Operator] = []
+        for operand in operands:
+            index = 0
+            while index < len(done) and isinstance(operand, Request):
+                other = done[index]
+                index += 1
+                if isinstance(other, Request) and (apart_too or _belong_together(other, operand)):
+                    pair = self._send(kind((other, operand)))
+                    if isinstance(pair, kind):
+                        done[index - 1], operand = pair.operands
+                    else:
+                        del done[index - 1]
+                        operand, index = pair, 0
+            done.append(operand)
+        return done
+
+
+def _peel(operator: op.Operator) -> tuple[op.Operator, list[Expression]]:
+    """A request, and the conditions on it that may as well be tested later. Else the operator as it is."""
+    conditions: list[Expression] = []
+    inner = operator
+    while isinstance(inner, op.Filter) and _is_self_contained(inner):
+        conditions.insert(0, inner.condition)
+        inner = inner.input
+    return (inner, conditions) if isinstance(inner, Request) else (operator, [])
+
+
+def _is_self_contained(test: op.Filter) -> bool:
+    return is_repeatable(test.condition) and certain(test.input).issuperset(mentions(test.condition))
+
+
+def _belong_together(one: Request, other: Request) -> bool:
+    return not set(possible(one)).isdisjoint(possible(other)) or (_is_anchored(one) and _is_anchored(other))
+
+
+def _is_anchored(request: Request) -> bool:
+    return any(not isinstance(pattern.subject, Var) for pattern in patterns_of(request.piece.pattern))

@@ -1,0 +1,70 @@
+"""Removes the special cases that later passes would each have to know.
+
+    ASK { [] :knows ?x . ?x :likes ?x }
+    -> SELECT () { ?_blank1 :knows ?x { ?x :likes ?_same1 FILTER sameTerm(?x, ?_same1) } } LIMIT 1
+"""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Call, call
+from fedsparql.algebra.terms import XSD_DATE_TIME, Term, Var, is_blank, literal
+from fedsparql.algebra.tree import Node, map_children, mentions, substitute, walk
+from fedsparql.algebra.variables import FreshVariables, possible
+from fedsparql.planner.view import Context
+
+
+def normalise(plan: op.Operator, context: Context) -> op.Operator:
+    now = literal(datetime.now(UTC).isoformat().replace("+00:00", "Z"), XSD_DATE_TIME)
+    blanks: dict[Term, Var] = {}
+
+    def name_blanks(node: Node) -> Node:
+        if isinstance(node, op.Group) and any(a.distinct and a.argument is None for a in node.aggregates):
+            # COUNT(DISTINCT *) must not see the variables that planning adds.
+            node = replace(node, input=op.Project(node.input, possible(node.input)))
+        if isinstance(node, op.Triple | op.PathPattern):
+            for end in (node.subject, node.object):
+                if not isinstance(end, Var) and is_blank(end) and end not in blanks:
+                    blanks[end] = context.fresh("blank")
+            return substitute(node, blanks) if blanks else node
+        return map_children(node, name_blanks)
+
+    def simplify(node: Node) -> Node | Term:
+        match node:
+            case op.Service():
+                return node
+            case op.Reduced(inner):
+                return simplify(inner)
+            case Call("NOW"):
+                return now
+            case op.Triple():
+                return without_repeats(node, context.fresh)
+        return map_children(node, simplify)
+
+    plain = simplify(name_blanks(plan))
+    assert isinstance(plain, op.Operator)
+    return _project(plain, context.query)
+
+
+def without_repeats(triple: op.Triple, fresh: FreshVariables) -> op.Operator:
+    """A repeated variable is a join, which a source cannot always be left to do."""
+    terms = [triple.subject, triple.predicate, triple.object]
+    for position in (2, 1):
+        if isinstance(variable := terms[position], Var) and variable in terms[:position]:
+            terms[position] = twin = fresh("same")
+            return op.Filter(without_repeats(op.Triple(*terms), fresh), call("SAMETERM", variable, twin))
+    return triple
+
+
+def _project(plan: op.Operator, query: op.Query) -> op.Operator:
+    """Every form ends in a projection on the variables that it reads."""
+    if query.form == "SELECT":
+        return plan
+    read = tuple(dict.fromkeys(mentions((query.template, query.described))))
+    projected = op.Project(plan, read)
+    return op.Slice(projected, limit=1) if query.form == "ASK" else projected
+
+
+def patterns_of(root: object) -> list[op.Triple | op.PathPattern]:
+    return [node for node in walk(root) if isinstance(node, op.Triple | op.PathPattern)]

@@ -1,0 +1,121 @@
+"""Chooses how each join runs.
+
+A `Join` runs from left to right, and sends each operand the bindings found so far, in batches. An operand
+that is smaller than those bindings is fetched whole instead. A scope filter over a large pattern becomes
+the paper's union over start nodes, without its duplicates:
+
+    { ?book :writer ?author } FILTER OWN(?book, ?author)
+    -> { OwnResources(?book) . ?book :writer ?author }
+       UNION { OwnResources(?author) . ?book :writer ?author FILTER (!OWN(?book)) }
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Call, call
+from fedsparql.algebra.terms import Var
+from fedsparql.algebra.tree import children, map_children, walk
+from fedsparql.algebra.variables import possible
+from fedsparql.planner import plan as p
+from fedsparql.planner.estimate import Estimator, needs
+from fedsparql.planner.view import Context
+
+FEW_ROWS = 100
+"""So few that fetching them whole costs no more than a request does anyway."""
+
+
+def order(plan: op.Operator, context: Context) -> op.Operator:
+    ordered: op.Operator = _Orderer(context).visit(plan, frozenset())
+    return ordered
+
+
+class _Orderer:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._likely = Estimator(context.view)
+        self._at_most = Estimator(context.view, cautious=True)
+
+    def visit(self, node: Any, bound: frozenset[Var]) -> Any:
+        if not isinstance(node, op.Operator):
+            return map_children(node, lambda child: self.visit(child, bound))
+        bound = bound.intersection(possible(node))
+        match node:
+            case op.Join(operands) if operands:
+                return self._join(list(self._likely.greedily(operands, bound)))
+            case op.Filter(inner, Call(p.OWN, variables)) if not bound and self._is_large(inner, len(variables)):
+                return self._from_own_resources(inner, [v for v in variables if isinstance(v, Var)])
+            case op.Slice():
+                bound = frozenset()
+            case p.Named(_, spelling, name) if name in bound:
+                bound |= {spelling}
+            case p.InnerNode(_, variable, _, resource, value) if variable in bound:
+                bound |= {end for end in (resource, value) if isinstance(end, Var)}
+            case p.Closure(subject, object_, _, start, end, step):
+                backwards = subject not in bound and isinstance(subject, Var)
+                backwards &= object_ in bound or not isinstance(object_, Var)
+                return replace(node, step=self.visit(step, frozenset([end if backwards else start])))
+            case op.Union() | p.Merge():
+                return map_children(node, lambda child: self.visit(child, bound))
+        # Whatever follows the first input (an OPTIONAL, a MINUS, an EXISTS) is given that input's rows.
+        below = children(node)
+        later = frozenset(v for child in below if isinstance(child, op.Operator) for v in possible(child))
+        first = frozenset(possible(below[0])) if below and isinstance(below[0], op.Operator) else frozenset()
+
+        def visit_child(child: Any) -> Any:
+            if child is below[0]:
+                return self.visit(child, bound)
+            return self.visit(child, first if isinstance(child, op.Operator) else later)
+
+        return map_children(node, visit_child)
+
+    def _join(self, steps: list[tuple[op.Operator, frozenset[Var]]]) -> op.Operator:
+        stages: list[list[op.Operator]] = []
+        stage_bound: frozenset[Var] = frozenset()
+        rows = 1.0
+        for operand, bound in steps:
+            shared = bound.intersection(possible(operand))
+            is_remote = self._is_remote(operand)
+            if stages and is_remote and self._is_small(operand, rows):
+                stages.append([p.Fetch(self.visit(operand, frozenset()))])
+            elif len(stages) > 1 and is_remote and shared and shared <= stage_bound:
+                stages[-1].append(self.visit(operand, bound))
+            else:
+                stages.append([self.visit(operand, bound)])
+                stage_bound = bound
+            rows *= self._likely.rows(operand, bound)
+        return op.Join(tuple(stage[0] if len(stage) == 1 else p.Together(tuple(stage)) for stage in stages))
+
+    def _is_remote(self, operator: op.Operator) -> bool:
+        requests = (node for node in walk(operator) if isinstance(node, p.Request))
+        return any(not self._context.view.is_embedded(request.source) for request in requests)
+
+    def _is_small(self, operator: op.Operator, bindings: float) -> bool:
+        """Whether all its rows are fewer than the bindings that it would otherwise be sent."""
+        # A scope filter, a LIMIT or a count makes few rows out of much work.
+        if needs(operator) or not all(isinstance(n, _PLAIN | Call) for n in walk(operator)):
+            return False
+        leaves = (node for node in walk(operator) if isinstance(node, p.Request))
+        return sum(map(self._at_most.rows, leaves)) <= min(max(FEW_ROWS, bindings), 100 * FEW_ROWS)
+
+    def _is_large(self, operator: op.Operator, starts: int) -> bool:
+        cost = starts * len(self._context.view.identity.own) + FEW_ROWS
+        return self._at_most.rows(operator) > cost and 5 * self._likely.rows(operator) > cost
+
+    def _from_own_resources(self, operator: op.Operator, variables: list[Var]) -> op.Operator:
+        branches = []
+        for index, variable in enumerate(variables):
+            branch = op.Join((self._own_resources(variable), self.visit(operator, frozenset([variable]))))
+            branches.append(op.Filter(branch, call("!", call(p.OWN, *variables[:index]))) if index else branch)
+        return op.union(*branches)
+
+    def _own_resources(self, variable: Var) -> op.Operator:
+        if not self._context.view.identity.owns_unlisted_blanks:
+            return p.OwnResources(variable)
+        predicate, other = self._context.fresh("predicate"), self._context.fresh("other")
+        either_end = op.union(op.Triple(variable, predicate, other), op.Triple(other, predicate, variable))
+        blanks = p.Piece(op.Filter(either_end, call("ISBLANK", variable)))
+        return op.union(p.OwnResources(variable), p.Request(p.LOCAL, (variable,), blanks))
+
+
+_PLAIN = p.Request | p.Merge | op.Union | op.Filter | op.Extend
