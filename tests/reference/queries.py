@@ -14,6 +14,7 @@ from itertools import count
 import pyoxigraph as ox
 
 from tests.reference.scope import Choice, undecided_components
+from tests.reference.seal import sealed
 from tests.reference.syntax import (
     Bind,
     Call,
@@ -30,7 +31,6 @@ from tests.reference.syntax import (
     call,
     children,
     in_scope,
-    walk,
 )
 from tests.reference.terms import SAME_AS, integer, is_iri, is_variable, lexical
 from tests.reference.view import NAME, SPELLING, SPELLINGS, build_view, local_part
@@ -58,7 +58,7 @@ def answer(world, query, scope):
 
 def reference_text(world, query, scope):
     """What the view's store is asked."""
-    return _sealed(explicit(world, query, scope), False).text
+    return sealed(explicit(world, query, scope)).text
 
 
 def explicit(world, query, scope):
@@ -66,33 +66,6 @@ def explicit(world, query, scope):
     if scope not in SCOPES:
         raise ValueError(f"scope must be one of {SCOPES}, not {scope!r}")
     return _Rewriter(build_view(world), scope == "linked", count(), query).select(None)
-
-
-def _sealed(node, in_exists):
-    """With each inner group that holds an EXISTS or a MINUS in a subquery with a LIMIT.
-
-    Oxigraph's optimiser feeds outer bindings into inner groups, where those two must not see them. It does
-    not go past a LIMIT.
-    """
-
-    def seal(group):
-        if not any(isinstance(part, Exists | Minus) for part in walk(group)):
-            return group
-        # What an enclosing EXISTS substitutes gets into a subquery only through its projection.
-        variables = set(filter(is_variable, walk(group))) if in_exists else in_scope(group)
-        return (Select(group, tuple(sorted(variables)), limit=2**31),)
-
-    parts = [_sealed(child, in_exists or isinstance(node, Exists)) for child in children(node)]
-    match node:
-        case Union():
-            return Union(tuple(map(seal, *parts)))
-        case Optional():
-            # Its own filters are the condition of the left join, and do see the left side.
-            filters = [element for element in parts[0] if isinstance(element, Filter)]
-            return Optional((*seal(tuple(e for e in parts[0] if e not in filters)), *filters))
-        case tuple():
-            return tuple(parts)
-    return type(node)(*parts) if parts else node
 
 
 def _spelt_variables(node):
