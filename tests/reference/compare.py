@@ -64,13 +64,18 @@ def _renames(left, right, left_colours, right_colours):
     node = next((node for node, colour in left_colours.items() if sizes[colour] > 1), None)
     if node is None:
         return _coloured(left, left_colours) == _coloured(right, right_colours)
-    # Nothing tells this node from others of its colour, so each possible partner is tried.
-    apart = hash((left_colours[node], classes))
+    ours = [other for other, colour in left_colours.items() if colour == left_colours[node]]
+    theirs = [other for other, colour in right_colours.items() if colour == left_colours[node]]
+    # Nodes that look alike are mostly interchangeable, and pairing them all at once saves a deep recursion.
+    pairings = [(ours, theirs), *(([node], [partner]) for partner in theirs)]
     return any(
-        _renames(left, right, left_colours | {node: apart}, right_colours | {partner: apart})
-        for partner, colour in right_colours.items()
-        if colour == left_colours[node]
+        _renames(left, right, _set_apart(left_colours, nodes), _set_apart(right_colours, partners))
+        for nodes, partners in pairings
     )
+
+
+def _set_apart(colours, nodes):
+    return colours | {node: hash((colours[node], position)) for position, node in enumerate(nodes)}
 
 
 def _refined(rows, colours):

@@ -44,3 +44,8 @@ def test_order_matters_on_request():
 
 def test_none_is_unbound():
     assert_same([{"x": "<a>"}], [{"x": "<a>", "y": None}])
+
+
+def test_many_blank_nodes_that_look_alike():
+    many = [{"x": f"_:b{number}"} for number in range(2000)]
+    assert_same(many, many[::-1])
