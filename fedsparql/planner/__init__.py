@@ -24,7 +24,7 @@ Pass: TypeAlias = Callable[[Operator, Context], Operator]
 MEANING: tuple[Pass, ...] = (normalise, scope, expand_paths, resolve_aliases, describe, unfold, decorrelate)
 """These say what the query means over the view."""
 
-OPTIMISATIONS: tuple[Pass, ...] = (prune, push_filters, group, mark_private, order)
+OPTIMISATIONS: tuple[Pass, ...] = (prune, push_filters, group, order, mark_private)
 """Any of these can be left out, and the answer stays the same."""
 
 

@@ -88,4 +88,4 @@ def _ground(joined: op.Operator) -> op.Operator:
                     return replace(operand, nodes=None, grounded=end)
         return operand
 
-    return map_children(joined, ground)
+    return op.Join(tuple(sorted(map(ground, joined.operands), key=lambda each: isinstance(each, Closure))))

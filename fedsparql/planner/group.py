@@ -14,7 +14,7 @@ from fedsparql.algebra.tree import map_children, mentions, transform
 from fedsparql.algebra.variables import certain, possible
 from fedsparql.planner.fuse import fuse, stopped
 from fedsparql.planner.normalise import patterns_of
-from fedsparql.planner.plan import Merge, Request
+from fedsparql.planner.plan import Merge, Request, is_service
 from fedsparql.planner.push_filters import filtered
 from fedsparql.planner.safety import MODIFIERS, sole_source, why_not
 from fedsparql.planner.view import Context
@@ -22,7 +22,15 @@ from fedsparql.planner.view import Context
 
 def group(plan: op.Operator, context: Context) -> op.Operator:
     grouper = _Grouper(context)
-    return grouper.finish(transform(plan, grouper.grow))
+    grouped = grouper.finish(transform(plan, grouper.grow))
+    return transform(grouped, _close)
+
+
+def _close(node: Any) -> Any:
+    """A request with the query's modifiers is the only one, and is sent once, so its blank nodes are its own."""
+    if isinstance(node, Request) and not node.piece.is_set and not is_service(node):
+        return replace(node, piece=replace(node.piece, private=frozenset(node.variables)))
+    return node
 
 
 class _Grouper:
@@ -46,7 +54,7 @@ class _Grouper:
             case op.Union() | op.Extend():
                 return self._send(node)
         # An endpoint gets a subquery only in `finish`, since bindings cannot be sent along with one.
-        if isinstance(node, MODIFIERS) and self._view.is_embedded(sole_source(node, self._view) or ""):
+        if isinstance(node, MODIFIERS) and self._view.is_embedded(sole_source(node) or ""):
             return self._send(node)
         return node
 
@@ -58,7 +66,7 @@ class _Grouper:
 
     def _send(self, operator: op.Operator) -> op.Operator:
         """One request for the operator if that is safe, else the operator with the reason noted."""
-        if sole_source(operator, self._view) is None:
+        if sole_source(operator) is None:
             return operator
         if reason := why_not(operator, self._view):
             return map_children(operator, lambda c: stopped(c, reason) if isinstance(c, Request) else c)
@@ -83,7 +91,7 @@ class _Grouper:
     def _join(self, operands: tuple[op.Operator, ...]) -> op.Operator:
         peeled = [_peel(operand) for operand in operands]
         bare = [operand for operand, _ in peeled]
-        is_whole = sole_source(op.Join(tuple(bare)), self._view) is not None
+        is_whole = sole_source(op.Join(tuple(bare))) is not None
         result = op.join(*self._combine(bare, op.Join, apart_too=is_whole))
         for _, conditions in peeled:
             for condition in conditions:
@@ -96,7 +104,7 @@ class _Grouper:
         """Fuses the operands two by two, for as long as that is safe and makes no needless cross product."""
         done: list[op.Operator] = []
         for operand in operands:
-            index = 0
+            index, position = 0, len(done)
             while index < len(done) and isinstance(operand, Request):
                 other = done[index]
                 index += 1
@@ -106,8 +114,8 @@ class _Grouper:
                         done[index - 1], operand = pair.operands
                     else:
                         del done[index - 1]
-                        operand, index = pair, 0
-            done.append(operand)
+                        operand, index, position = pair, 0, min(position, index - 1)
+            done.insert(position, operand)
         return done
 
 

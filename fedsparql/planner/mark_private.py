@@ -1,25 +1,49 @@
-"""Marks the variables of a request that nothing else reads. Their blank nodes need no second look."""
+"""Marks the variables of a request whose blank nodes never have to match those of another reply."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
-from fedsparql.algebra.tree import Node, mentions, transform, walk
-from fedsparql.planner.plan import LOCAL, OWN, Request
+from fedsparql.algebra.terms import Var
+from fedsparql.algebra.tree import Node, children, mentions, transform, walk
+from fedsparql.planner import plan as p
 from fedsparql.planner.view import Context
 
 
 def mark_private(plan: op.Operator, context: Context) -> op.Operator:
+    nodes = list(walk(plan))
+    requests = [node for node in nodes if isinstance(node, p.Request)]
+    remote = [request for request in requests if not context.view.is_embedded(request.source)]
+    # A SERVICE may name any endpoint, a source of the view included.
+    by_source = Counter("" if any(map(p.is_service, remote)) else request.source for request in remote)
+    once = set(_run_once(plan))
     uses = Counter(mentions(plan))
+    copies = Counter(map(id, requests))  # One for each start node, of which each row has just one.
     # No blank node of a source is an own resource, whichever it is.
-    own_tests = Counter(mentions(tuple(n for n in walk(plan) if isinstance(n, Call) and n.function == OWN)))
+    scoping = (n for n in nodes if isinstance(n, p.OwnResources) or (isinstance(n, Call) and n.function == p.OWN))
+    scope_uses = Counter(mentions(tuple(scoping)))
 
     def mark(node: Node) -> Node:
-        if not isinstance(node, Request) or node is plan:
+        if not isinstance(node, p.Request):
             return node
-        ignored = Counter[str]() if node.source == LOCAL else own_tests
-        private = frozenset(v for v in node.variables if uses[v] - ignored[v] == 1)
-        return replace(node, piece=replace(node.piece, private=private))
+        if id(node) in once and by_source.get(node.source, by_source[""]) == 1:
+            private = set(node.variables)
+        else:
+            ignored = Counter[Var]() if node.source == p.LOCAL else scope_uses
+            private = {v for v in node.variables if uses[v] - ignored[v] == copies[id(node)]}
+        return replace(node, piece=replace(node.piece, private=node.piece.private.union(private)))
 
     return transform(plan, mark)
+
+
+def _run_once(operator: op.Operator) -> Iterator[int]:
+    """The `id` of each request that is sent once and without keys, given that this operator is."""
+    inputs = [child for child in children(operator) if isinstance(child, op.Operator)]
+    if isinstance(operator, p.Request):
+        yield id(operator)
+    elif not isinstance(operator, p.Closure | p.Dispatch):
+        for index, each in enumerate(inputs):
+            if index == 0 or isinstance(operator, op.Union | p.Merge) or isinstance(each, p.Fetch):
+                yield from _run_once(each)

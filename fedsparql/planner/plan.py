@@ -42,6 +42,11 @@ class Request(Operator):
     piece: Piece
 
 
+def is_service(request: Request) -> bool:
+    """Whether a SERVICE clause asked for it. Its source is then a term or a variable, and not a key."""
+    return isinstance(request.source, Var) or request.source.startswith("<")
+
+
 @dataclass(frozen=True)
 class Merge(Operator):
     """The union of a pattern's alternatives, in which a fact that is stated twice counts once."""

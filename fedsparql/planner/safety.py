@@ -13,7 +13,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, Exists, Expression, is_repeatable
 from fedsparql.algebra.terms import XSD, XSD_STRING, Var, is_iri, keeps_spelling
 from fedsparql.algebra.tree import Node, children, walk
-from fedsparql.planner.plan import OWN, Merge, Request
+from fedsparql.planner.plan import OWN, Merge, Request, is_service
 from fedsparql.planner.view import View
 
 MODIFIERS = op.Project | op.Distinct | op.Slice | op.OrderBy | op.Group
@@ -183,14 +183,14 @@ CONDITIONS: tuple[Callable[[_Candidate], Iterator[str]], ...] = (
 )
 
 
-def sole_source(operator: Node, view: View) -> str | None:
+def sole_source(operator: Node) -> str | None:
     """The source of the view that all the operator's inputs are requests to, if there is one."""
     sources: set[str | None] = set()
     pending = children(operator)
     while pending:
         node = pending.pop()
         if isinstance(node, op.Operator):
-            sources.add(node.source if isinstance(node, Request) and node.source in view.summaries else None)
+            sources.add(node.source if isinstance(node, Request) and not is_service(node) else None)
         else:
             pending += children(node)
     return sources.pop() if len(sources) == 1 else None

@@ -43,7 +43,7 @@ def addressed(dispatch: Dispatch, endpoint: Term) -> op.Operator:
     """The plan for one of the endpoints."""
 
     def address(node: Node) -> Node:
-        if isinstance(node, Request) and node.source == dispatch.endpoint:
+        if isinstance(node, Request) and isinstance(node.source, Var) and node.source == dispatch.endpoint:
             return Request(endpoint, node.variables, node.piece)
         return node
 

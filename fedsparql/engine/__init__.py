@@ -1,0 +1,1 @@
+"""The engine: async operators over batches of rows, and the writers of results."""

@@ -1,0 +1,77 @@
+"""GROUP BY and the set functions."""
+
+from collections.abc import Sequence
+from contextlib import aclosing
+from typing import Any
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.terms import Row, Term, integer, is_literal
+from fedsparql.algebra.variables import possible
+from fedsparql.engine import oxigraph
+from fedsparql.engine.execution import Execution, evaluate
+from fedsparql.engine.expressions import column
+from fedsparql.engine.functions import Column
+from fedsparql.engine.ordering import ranks
+from fedsparql.engine.rows import Keys
+from fedsparql.engine.streams import batched
+from fedsparql.sources.source import Batches, is_writable
+
+_OF_NO_VALUES = {"SUM": integer(0), "AVG": integer(0), "GROUP_CONCAT": '""'}
+
+
+@evaluate.register
+async def _(group: op.Group, execution: Execution, keys: Keys | None) -> Batches:
+    """Only the aggregates' arguments are kept, and not the rows."""
+    groups: dict[tuple[Term | None, ...], list[list[Any]]] = {}
+    if not group.keys:
+        groups[()] = [[] for _ in group.aggregates]
+    if keys is not None and not (keys := keys.only(group.keys)).variables:
+        batches = execution.replay(group, keys)
+    else:
+        async with aclosing(execution.run(group.input, keys)) as inputs:
+            async for rows in inputs:
+                columns = [await _arguments(each, group, rows, execution) for each in group.aggregates]
+                for row, *arguments in zip(rows, *columns, strict=True):
+                    if (kept := groups.get(key := tuple(map(row.get, group.keys)))) is None:
+                        kept = groups[key] = [[] for _ in arguments]
+                    for values, argument in zip(kept, arguments, strict=True):
+                        values.append(argument)
+        variables = (*group.keys, *(each.variable for each in group.aggregates))
+        results = [_apply(each, [kept[i] for kept in groups.values()]) for i, each in enumerate(group.aggregates)]
+        table = ((*key, *values) for key, *values in zip(groups, *results, strict=True))
+        batches = batched({v: term for v, term in zip(variables, row, strict=True) if term} for row in table)
+    async with aclosing(batches):
+        async for batch in batches:
+            yield batch
+
+
+async def _arguments(
+    aggregate: op.Aggregate, group: op.Group, rows: list[Row], execution: Execution
+) -> Sequence[object]:
+    if aggregate.argument is not None:
+        return await column(aggregate.argument, rows, execution)
+    variables = possible(group.input) if aggregate.distinct else ()
+    return [tuple(map(row.get, variables)) for row in rows]
+
+
+def _apply(aggregate: op.Aggregate, groups: list[Column]) -> Column:
+    """An error among a group's values is an error of the whole, except for COUNT and SAMPLE."""
+    if aggregate.distinct:
+        groups = [list(dict.fromkeys(values)) for values in groups]
+    match aggregate.function:
+        case "COUNT":
+            return [integer(len(values) - values.count(None)) for values in groups]
+        case "SAMPLE":
+            return [next(filter(None, values), None) for values in groups]
+        case "MIN" | "MAX" as function:
+            rank = ranks(term for values in groups for term in values).__getitem__
+            pick = min if function == "MIN" else max
+            return [pick(values, key=rank) if values and None not in values else None for values in groups]
+    sound = {
+        index: [term for term in values if term]
+        for index, values in enumerate(groups)
+        if values and all(term and is_literal(term) and is_writable(term) for term in set(values))
+    }
+    computed = oxigraph.aggregate(aggregate.function, list(sound.values()), aggregate.separator)
+    results = dict(zip(sound, computed, strict=True))
+    return [results.get(i) if values else _OF_NO_VALUES[aggregate.function] for i, values in enumerate(groups)]

@@ -1,0 +1,66 @@
+"""Puts the keys of a bind join into a request's pattern."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import call
+from fedsparql.algebra.terms import Var, literal, text_of
+from fedsparql.algebra.tree import walk
+from fedsparql.algebra.variables import FreshVariables, certain, possible
+from fedsparql.engine.rows import Key
+from fedsparql.planner.plan import Request
+from fedsparql.sources.source import BLANK_NODE
+
+
+def selection(request: Request, pattern: op.Operator) -> op.Operator:
+    """The SELECT that asks for the request's rows of this pattern."""
+    if request.piece.is_set:
+        return op.Distinct(op.Project(pattern, request.variables))
+    return pattern if possible(pattern) == request.variables else op.Project(pattern, request.variables)
+
+
+def bindable(pattern: op.Operator) -> frozenset[Var]:
+    """The variables for which keys can be sent. None go under a LIMIT."""
+    if isinstance(pattern, op.Slice):
+        return frozenset()
+    first = _first_input(pattern)
+    return certain(pattern) if first is None else certain(pattern) & bindable(first)
+
+
+def bound(pattern: op.Operator, variables: tuple[Var, ...], keys: Iterable[Key]) -> op.Operator:
+    """The pattern for these keys only. The VALUES go first, where every engine starts from them."""
+    return _at_start(pattern, lambda start: op.join(op.Values(variables, tuple(keys)), start))
+
+
+def bound_to_blanks(pattern: op.Operator, variables: tuple[Var, ...], keys: list[Key]) -> op.Operator:
+    """The same for the embedded store, and keys that all have blank nodes in the same columns."""
+    fresh = FreshVariables(pattern)
+    labels = {v: fresh("label") for v, term in zip(variables, keys[0], strict=True) if term[0] == "_"}
+    rows = tuple(tuple(literal(text_of(term)) if term[0] == "_" else term for term in key) for key in keys)
+    seed: op.Operator = op.Values(tuple(labels.get(v, v) for v in variables), rows)
+    for variable, label in labels.items():
+        seed = op.Extend(seed, variable, call(BLANK_NODE, label))
+
+    def seeded(start: op.Operator) -> op.Operator:
+        # Oxigraph would scan the pattern to join it with a BIND. LATERAL looks each key up instead.
+        only_matches = all(isinstance(n, op.Triple | op.Join | op.Union | op.Graph | op.Values) for n in walk(start))
+        return op.Lateral(seed, start) if only_matches else op.join(seed, start)
+
+    return _at_start(pattern, seeded)
+
+
+def _first_input(pattern: op.Operator) -> op.Operator | None:
+    match pattern:
+        case op.LeftJoin(first) | op.Minus(first) | op.Filter(first) | op.Extend(first):
+            return first
+        case op.Project(first) | op.Distinct(first) | op.OrderBy(first) | op.Group(first):
+            return first
+    return None
+
+
+def _at_start(pattern: op.Operator, change: Callable[[op.Operator], op.Operator]) -> op.Operator:
+    if (first := _first_input(pattern)) is None:
+        return change(pattern)
+    field = "left" if isinstance(pattern, op.LeftJoin | op.Minus) else "input"
+    return replace(pattern, **{field: _at_start(first, change)})

@@ -1,0 +1,123 @@
+"""One run of a plan: what its operators share."""
+
+import asyncio
+import time
+from collections.abc import Callable, Coroutine, Mapping
+from contextlib import aclosing
+from dataclasses import dataclass, field
+from functools import cached_property, singledispatch
+from itertools import count
+from typing import Any, TypeVar
+
+from fedsparql.algebra.operators import Operator
+from fedsparql.algebra.terms import Term
+from fedsparql.algebra.variables import possible
+from fedsparql.engine.rows import Keys, RowIndex
+from fedsparql.engine.streams import batched, cancel
+from fedsparql.planner.plan import Fetch
+from fedsparql.planner.view import View
+from fedsparql.sources.registry import Sources
+from fedsparql.sources.source import Batches, all_rows
+
+T = TypeVar("T")
+
+
+@singledispatch
+def evaluate(operator: Operator, execution: "Execution", keys: Keys | None) -> Batches:
+    """Each kind of operator registers how it runs. Call it through `Execution.run`."""
+    raise TypeError(f"{type(operator).__name__} cannot be run")
+
+
+@dataclass
+class Measure:
+    """What an operator did, over all the times that it ran. Its seconds include those of its inputs."""
+
+    rows: int = 0
+    requests: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Environment:
+    """What all the queries of a federation run in."""
+
+    sources: Sources
+    respelt: Mapping[Term, Term]
+    """The local literals that the store spells otherwise, each with the store's spelling."""
+    batch_size: int
+    width: int
+    """How many batches of one join are under way at a time."""
+
+    @cached_property
+    def spellings(self) -> dict[Term, list[Term]]:
+        """All the spellings of each such literal, by any one of them."""
+        found: dict[Term, list[Term]] = {}
+        for written, stored in self.respelt.items():
+            found[written] = found.setdefault(stored, [stored])
+            found[written].append(written)
+        return found
+
+
+@dataclass(eq=False)
+class Execution:
+    plan: Operator
+    view: View
+    environment: Environment
+    base: str | None = None
+    measures: dict[int, Measure] | None = None
+    """By the `id` of each operator, if they are wanted."""
+    numbers: "count[int]" = field(default_factory=count)
+    """For the labels of new blank nodes."""
+    _shared: dict[object, tuple[object, asyncio.Task[Any]]] = field(default_factory=dict)
+
+    def run(self, operator: Operator, keys: Keys | None) -> Batches:
+        """The operator's rows. With no keys it runs just this once; with keys it may be run again."""
+        if keys is not None:
+            if not keys.rows:
+                return batched(())
+            keys = keys.only(possible(operator))
+            if not keys.variables:
+                return self.replay(operator, keys)
+        batches = evaluate(operator, self, keys)
+        return batches if self.measures is None else self._measured(batches, self.measure(operator))
+
+    async def replay(self, operator: Operator, keys: Keys | None) -> Batches:
+        """For an operator that has no use for these keys: its rows are fetched once, and kept."""
+        async with aclosing(batched((await asyncio.shield(self.whole(operator))).matching(keys))) as batches:
+            async for batch in batches:
+                yield batch
+
+    def whole(self, operator: Operator) -> asyncio.Task[RowIndex]:
+        async def fetch() -> RowIndex:
+            return RowIndex(await all_rows(self.run(operator, None)), self.environment.respelt)
+
+        return self.shared(id(operator), fetch, keeping=operator)
+
+    async def look_up(self, operator: Operator, keys: Keys) -> RowIndex:
+        if isinstance(operator, Fetch) or not keys.variables:
+            return await asyncio.shield(self.whole(operator))
+        return RowIndex(await all_rows(self.run(operator, keys)), self.environment.respelt)
+
+    def shared(
+        self, key: object, work: Callable[[], Coroutine[Any, Any, T]], keeping: object = None
+    ) -> asyncio.Task[T]:
+        """Work that is done once however many need it. `keeping` outlives it, so that its `id` stays its own."""
+        if key not in self._shared:
+            self._shared[key] = keeping, asyncio.create_task(work())
+        return self._shared[key][1]
+
+    def measure(self, operator: Operator) -> Measure:
+        return Measure() if self.measures is None else self.measures.setdefault(id(operator), Measure())
+
+    async def close(self) -> None:
+        await cancel([task for _, task in self._shared.values()])
+
+    async def _measured(self, batches: Batches, measure: Measure) -> Batches:
+        async with aclosing(batches):
+            started = time.perf_counter()
+            async for batch in batches:
+                measure.seconds += time.perf_counter() - started
+                measure.rows += len(batch)
+                yield batch
+                started = time.perf_counter()
+            measure.seconds += time.perf_counter() - started

@@ -1,0 +1,174 @@
+"""Writes results, batch by batch, in the standard formats."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from xml.sax.saxutils import escape, quoteattr
+
+import msgspec
+import pyoxigraph as ox
+
+from fedsparql.algebra import terms
+from fedsparql.algebra.operators import Query
+from fedsparql.algebra.terms import XSD_STRING, Row, Term, datatype_of, language_of, text_of
+from fedsparql.engine.answers import TRIPLE, columns
+from fedsparql.errors import QueryError
+from fedsparql.sources.source import is_writable
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_BARE = re.compile(
+    rf'"([+-]?[0-9]+)"\^\^{terms.XSD_INTEGER}|"([+-]?[0-9]*\.[0-9]+)"\^\^{terms.XSD_DECIMAL}'
+    rf'|"(true|false)"\^\^{terms.XSD_BOOLEAN}'
+)
+_XML_START = '<?xml version="1.0" encoding="utf-8"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
+
+
+@dataclass
+class Writer:
+    """A result is `head`, then `rows` of each batch, then `end()`."""
+
+    head: bytes
+    rows: Callable[[list[Row]], bytes]
+    end: Callable[[], bytes] = bytes
+
+
+@dataclass(frozen=True)
+class Format:
+    media_type: str
+    is_for_graphs: bool
+    writer: Callable[[Query], Writer]
+
+
+def formats_for(query: Query) -> Mapping[str, Format]:
+    """The formats that the query's result can be written in, the default first."""
+    is_graph = query.form in ("CONSTRUCT", "DESCRIBE")
+    return {name: format_ for name, format_ in FORMATS.items() if format_.is_for_graphs == is_graph}
+
+
+def writer_for(query: Query, name: str | None) -> Writer:
+    usable = formats_for(query)
+    if name is not None and name not in usable:
+        raise QueryError(f"the result of {query.form} cannot be written as {name}; use {', '.join(usable)}")
+    return usable[name or next(iter(usable))].writer(query)
+
+
+def _whole(write: Callable[[list[Row]], bytes]) -> Writer:
+    kept: list[Row] = []
+
+    def keep(rows: list[Row]) -> bytes:
+        kept.extend(rows)
+        return b""
+
+    return Writer(b"", keep, lambda: write(kept))
+
+
+def _truth(template: str) -> Writer:
+    return _whole(lambda rows: (template % ("true" if rows else "false")).encode())
+
+
+def _json(query: Query) -> Writer:
+    if query.form == "ASK":
+        return _truth('{"head":{},"boolean":%s}\n')
+    names = {variable: str(variable) for variable in columns(query)}
+    separators = iter([b""])
+
+    def rows(batch: list[Row]) -> bytes:
+        objects = [{names[variable]: _json_term(term) for variable, term in row.items()} for row in batch]
+        return next(separators, b",") + msgspec.json.encode(objects)[1:-1] if batch else b""
+
+    head = b'{"head":{"vars":%s},"results":{"bindings":[' % msgspec.json.encode(list(names.values()))
+    return Writer(head, rows, lambda: b"]}}\n")
+
+
+def _json_term(term: Term) -> dict[str, str]:
+    if term[0] != '"':
+        return {"type": "uri" if term[0] == "<" else "bnode", "value": text_of(term)}
+    if term[-1] == '"':
+        return {"type": "literal", "value": text_of(term)}
+    if language := language_of(term):
+        return {"type": "literal", "value": text_of(term), "xml:lang": language}
+    return {"type": "literal", "value": text_of(term), "datatype": text_of(datatype_of(term))}
+
+
+def _xml(query: Query) -> Writer:
+    if query.form == "ASK":
+        return _truth(_XML_START + "<head/>\n<boolean>%s</boolean>\n</sparql>\n")
+
+    def result(row: Row) -> str:
+        bindings = (f'<binding name="{variable}">{_xml_term(term)}</binding>' for variable, term in row.items())
+        return f"<result>{''.join(bindings)}</result>\n"
+
+    variables = "".join(f'<variable name="{variable}"/>' for variable in columns(query))
+    head = f"{_XML_START}<head>{variables}</head>\n<results>\n".encode()
+    return Writer(head, lambda rows: _as_xml("".join(map(result, rows))), lambda: b"</results>\n</sparql>\n")
+
+
+def _xml_term(term: Term) -> str:
+    text = escape(text_of(term))
+    if term[0] != '"':
+        return f"<uri>{text}</uri>" if term[0] == "<" else f"<bnode>{text}</bnode>"
+    if language := language_of(term):
+        return f'<literal xml:lang="{language}">{text}</literal>'
+    if (datatype := datatype_of(term)) == XSD_STRING:
+        return f"<literal>{text}</literal>"
+    return f"<literal datatype={quoteattr(text_of(datatype))}>{text}</literal>"
+
+
+def _as_xml(text: str) -> bytes:
+    if found := _NOT_IN_XML.search(text):
+        raise QueryError(f"the result holds U+{ord(found[0]):04X}, which XML cannot carry; use another format")
+    return text.replace("\r", "&#13;").encode()
+
+
+def _separated(query: Query, mark: str, cell: Callable[[Term], str], separator: str, end: str) -> Writer:
+    if query.form == "ASK":
+        return _truth(f"%s{end}")
+    variables = columns(query)
+
+    def line(row: Row) -> str:
+        return separator.join([cell(row[variable]) if variable in row else "" for variable in variables]) + end
+
+    head = separator.join(mark + variable for variable in variables) + end
+    return Writer(head.encode(), lambda rows: "".join(map(line, rows)).encode())
+
+
+def _csv_cell(term: Term) -> str:
+    text = term if term[0] == "_" else text_of(term)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _tsv_cell(term: Term) -> str:
+    return text_of(term) if term[-1] == ">" and _BARE.fullmatch(term) else term
+
+
+def _ntriples(rows: list[Row]) -> bytes:
+    subject, predicate, object_ = TRIPLE
+    return "".join([f"{row[subject]} {row[predicate]} {row[object_]} .\n" for row in rows]).encode()
+
+
+def _graph(syntax: ox.RdfFormat, query: Query) -> Writer:
+    def write(rows: list[Row]) -> bytes:
+        for term in {term for row in rows for term in row.values() if term[0] != "_"}:
+            if not is_writable(term):
+                raise QueryError(f"a source sent {term}, which is not valid in {syntax.name}; use N-Triples")
+        rows.sort(key=lambda row: (row[TRIPLE[0]], row[TRIPLE[1]]))
+        triples = ox.parse(_ntriples(rows), ox.RdfFormat.N_TRIPLES)
+        prefixes = dict(query.prefixes) if syntax == ox.RdfFormat.TURTLE else None
+        written = ox.serialize(triples, format=syntax, prefixes=prefixes) or b""
+        return _as_xml(written.decode()) if syntax == ox.RdfFormat.RDF_XML else written
+
+    return _whole(write)
+
+
+FORMATS: Mapping[str, Format] = {
+    "json": Format("application/sparql-results+json", False, _json),
+    "xml": Format("application/sparql-results+xml", False, _xml),
+    "csv": Format("text/csv", False, lambda query: _separated(query, "", _csv_cell, ",", "\r\n")),
+    "tsv": Format("text/tab-separated-values", False, lambda query: _separated(query, "?", _tsv_cell, "\t", "\n")),
+    "turtle": Format("text/turtle", True, partial(_graph, ox.RdfFormat.TURTLE)),
+    "ntriples": Format("application/n-triples", True, lambda _: Writer(b"", _ntriples)),
+    "jsonld": Format("application/ld+json", True, partial(_graph, ox.RdfFormat.JSON_LD)),
+    "rdfxml": Format("application/rdf+xml", True, partial(_graph, ox.RdfFormat.RDF_XML)),
+}

@@ -1,0 +1,118 @@
+"""Runs a `Request`: sends its keys in batches, and turns the source's terms into the view's."""
+
+from collections.abc import AsyncGenerator, Iterator
+from contextlib import aclosing
+from itertools import product
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import any_of, call
+from fedsparql.algebra.terms import Row, Term, Var, integer, keeps_spelling, tag_spellings, text_of
+from fedsparql.algebra.tree import walk
+from fedsparql.algebra.variables import FreshVariables, possible
+from fedsparql.engine.bind import bindable, bound, bound_to_blanks, selection
+from fedsparql.engine.blank_rows import blank_rows, is_in_blank_rows, shared_variables
+from fedsparql.engine.blanks import has_blank, is_embedded_blank, labelled, reply_prefix
+from fedsparql.engine.execution import Execution, evaluate
+from fedsparql.engine.rows import Key, Keys, Seen, with_names
+from fedsparql.engine.streams import batched, flattened, mapped, overlapped
+from fedsparql.errors import FedSparqlError
+from fedsparql.planner.plan import LOCAL, Request
+from fedsparql.sources.source import Batches, Source, all_rows, is_writable
+
+
+@evaluate.register
+def _(request: Request, execution: Execution, keys: Keys | None) -> Batches:
+    return _Asking(request, execution).rows(keys)
+
+
+class _Asking:
+    def __init__(self, request: Request, execution: Execution) -> None:
+        self._request = request
+        self._piece = request.piece
+        self._execution = execution
+        self._needs_blank_rows = False
+
+    async def rows(self, keys: Keys | None) -> Batches:
+        source = self._execution.environment.sources[self._request.source]
+        if keys is None:
+            replies = self._ask(source, self._piece.pattern)
+        elif (usable := self._usable(keys, source)).variables:
+            replies = self._ask_in_batches(source, usable)
+        else:
+            replies = self._execution.replay(self._request, keys)
+        new = Seen(self._request.variables) if self._piece.is_set else list
+        async with aclosing(mapped(replies, new)) as batches:
+            async for batch in batches:
+                yield batch
+        if self._needs_blank_rows:
+            found = await blank_rows(self._request, self._execution)
+            async with aclosing(batched(found.matching(keys))) as batches:
+                async for batch in batches:
+                    yield batch
+
+    def _usable(self, keys: Keys, source: Source) -> Keys:
+        """The keys, without the variables for which sending them would lose or repeat rows."""
+
+        def can_send(term: Term) -> bool:
+            # A store that respells "01" would answer it with the rows of "1" a second time.
+            if not self._piece.is_set and not (keeps_spelling(term) and term not in spellings):
+                return False
+            return term[0] == "_" or source.is_embedded or is_writable(term)
+
+        spellings = self._execution.environment.spellings
+        keys = keys.only(bindable(self._piece.pattern))
+        return keys.only([v for v in keys.variables if all(map(can_send, self._all_spellings(keys, v)))])
+
+    def _all_spellings(self, keys: Keys, variable: Var) -> Iterator[Term]:
+        for term in keys.column(variable):
+            yield from self._execution.view.identity.iris(term) if variable in self._piece.renamed else (term,)
+
+    def _ask_in_batches(self, source: Source, keys: Keys) -> Batches:
+        async def patterns() -> AsyncGenerator[op.Operator, None]:
+            for batch in self._batches(source, keys):
+                bind = bound_to_blanks if any(term[0] == "_" for term in batch[0]) else bound
+                yield bind(self._piece.pattern, keys.variables, batch)
+
+        async def ask(pattern: op.Operator) -> list[Row]:
+            return await all_rows(self._ask(source, pattern))
+
+        return flattened(overlapped(patterns(), ask, self._execution.environment.width))
+
+    def _batches(self, source: Source, keys: Keys) -> Iterator[list[Key]]:
+        """The keys as the source spells them. The IRIs of one resource stay in one batch."""
+        size = self._execution.environment.batch_size
+        spelt = [{term: self._spellings(source, v, term) for term in keys.column(v)} for v in keys.variables]
+        filling: dict[tuple[bool, ...], dict[Key, None]] = {}
+        for key in keys.rows:
+            blanks = tuple([term[0] == "_" for term in key])
+            batch = filling.setdefault(blanks, {})
+            batch.update(dict.fromkeys(product(*(each[term] for each, term in zip(spelt, key, strict=True)))))
+            if len(batch) >= size:
+                yield list(filling.pop(blanks))
+        yield from (list(batch) for batch in filling.values() if batch)
+
+    def _spellings(self, source: Source, variable: Var, term: Term) -> list[Term]:
+        if term[0] == "_":
+            if source.is_embedded:
+                return [term] if is_embedded_blank(term) else []
+            self._needs_blank_rows |= is_in_blank_rows(term, source)
+            return []
+        if term[0] == '"':
+            found = self._execution.environment.spellings.get(term) or list(tag_spellings(term))
+        elif variable in self._piece.renamed:
+            found = self._execution.view.spellings(self._request.source, term, self._piece.meets_links)
+        else:
+            found = [term]
+        return list(filter(is_writable, found)) if source.is_embedded else found
+
+    async def _ask(self, source: Source, pattern: op.Operator) -> Batches:
+        self._execution.measure(self._request).requests += 1
+        prefix = reply_prefix(next(self._execution.numbers), self._request.source == LOCAL)
+        shared = shared_variables(self._request)
+        async with aclosing(source.select(selection(self._request, pattern))) as batches:
+            async for batch in batches:
+                if not source.is_embedded and any(map(has_blank, batch)):
+                    kept = [row for row in batch if not any(row.get(v, "<")[0] == "_" for v in shared)]
+                    self._needs_blank_rows |= len(kept) < len(batch)
+                    batch = labelled(kept, prefix)
+                yield with_names(batch, self._request, self._execution.view.identity)

@@ -1,0 +1,129 @@
+"""Finding the rows that are compatible with a row."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from fedsparql.algebra.terms import Row, Term, Var
+from fedsparql.index.identity import Identity
+from fedsparql.planner.plan import Request
+
+Key: TypeAlias = tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The bindings that a join has so far, as a hint to an operator about which rows are wanted.
+
+    The operator gives exactly its rows that are compatible with some key. It may give other rows too, even
+    wrong ones, which the join ignores. A key only ever narrows what is asked and never binds a variable, so it
+    cannot change what a FILTER or a BIND sees, and an operator may always disregard it.
+    """
+
+    variables: tuple[Var, ...]
+    rows: Collection[Key]
+
+    @staticmethod
+    def of(rows: Sequence[Row], variables: Iterable[Var]) -> "Keys":
+        bound = tuple(variable for variable in variables if all(variable in row for row in rows))
+        return Keys(bound, dict.fromkeys(tuple([row[variable] for variable in bound]) for row in rows))
+
+    def only(self, variables: Collection[Var]) -> "Keys":
+        kept = [index for index, variable in enumerate(self.variables) if variable in variables]
+        if len(kept) == len(self.variables):
+            return self
+        rows = dict.fromkeys(tuple([row[index] for index in kept]) for row in self.rows)
+        return Keys(tuple(self.variables[index] for index in kept), rows)
+
+    def column(self, variable: Var) -> list[Term]:
+        return [term for (term,) in self.only((variable,)).rows]
+
+    def as_rows(self) -> list[Row]:
+        return [dict(zip(self.variables, row, strict=True)) for row in self.rows]
+
+
+class RowIndex:
+    """Rows, hashed on whichever variables they turn out to share with the rows that are looked up.
+
+    `respelt` holds the local literals that the store rewrote. They match by either spelling.
+    """
+
+    def __init__(self, rows: list[Row], respelt: Mapping[Term, Term]) -> None:
+        self.rows = rows
+        self._respelt = respelt
+        self._by_domain: dict[tuple[Var, ...], list[Row]] = {}
+        for row in rows:
+            self._by_domain.setdefault(tuple(row), []).append(row)
+        self._tables: dict[tuple[tuple[Var, ...], tuple[Var, ...]], dict[Key, list[Row]]] = {}
+        self._lookups: dict[tuple[Var, ...], list[tuple[tuple[Var, ...], dict[Key, list[Row]]]]] = {}
+
+    def compatible(self, row: Row) -> list[Row]:
+        lookups = self._lookups_for(row)
+        if len(lookups) == 1:
+            return lookups[0][1].get(self._key(row, lookups[0][0]), [])
+        return [match for shared, table in lookups for match in table.get(self._key(row, shared), ())]
+
+    def excludes(self, row: Row) -> bool:
+        """Whether MINUS removes the row."""
+        return any(shared and self._key(row, shared) in table for shared, table in self._lookups_for(row))
+
+    def matching(self, keys: Keys | None) -> list[Row]:
+        if keys is None or not keys.variables:
+            return self.rows
+        return list({id(match): match for row in keys.as_rows() for match in self.compatible(row)}.values())
+
+    def _key(self, row: Row, variables: tuple[Var, ...]) -> Key:
+        if self._respelt:
+            return tuple([self._respelt.get(row[variable], row[variable]) for variable in variables])
+        return tuple([row[variable] for variable in variables])
+
+    def _lookups_for(self, row: Row) -> list[tuple[tuple[Var, ...], dict[Key, list[Row]]]]:
+        if (lookups := self._lookups.get(tuple(row))) is None:
+            lookups = self._lookups[tuple(row)] = []
+            for domain, rows in self._by_domain.items():
+                shared = tuple(variable for variable in domain if variable in row)
+                if (table := self._tables.get((domain, shared))) is None:
+                    table = self._tables[domain, shared] = {}
+                    for each in rows:
+                        table.setdefault(self._key(each, shared), []).append(each)
+                lookups.append((shared, table))
+        return lookups
+
+
+class Seen:
+    """Lets each row through once."""
+
+    def __init__(self, variables: Sequence[Var], respelt: Mapping[Term, Term] | None = None) -> None:
+        self._variables = variables
+        self._respelt: Mapping[Any, Term] = respelt or {}
+        self._seen: set[tuple[Term | None, ...]] = set()
+
+    def __call__(self, rows: list[Row]) -> list[Row]:
+        seen, variables, respelt, new = self._seen, self._variables, self._respelt, []
+        for row in rows:
+            key = tuple(map(row.get, variables))
+            if respelt:
+                key = tuple(map(respelt.get, key, key))
+            if key not in seen:
+                seen.add(key)
+                new.append(row)
+        return new
+
+
+def extended(rows: Iterable[Row], variable: Var, values: Iterable[Term | None]) -> list[Row]:
+    """The rows with the variable bound. One that has it bound already stays only if the two agree."""
+    return [
+        row if value is None else {**row, variable: value}
+        for row, value in zip(rows, values, strict=True)
+        if value is None or row.get(variable, value) == value
+    ]
+
+
+def with_names(rows: list[Row], request: Request, identity: Identity) -> list[Row]:
+    """Replaces aliases by names, in place, in rows that have just come from a source."""
+    if names := identity.names:
+        for variable in request.piece.renamed:
+            for row in rows:
+                if (term := row.get(variable)) in names:
+                    row[variable] = names[term]
+    return rows

@@ -1,0 +1,1 @@
+"""The embedded store and HTTP endpoints behind one protocol, and what is learnt by asking them."""

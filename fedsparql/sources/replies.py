@@ -1,0 +1,161 @@
+"""Reads SPARQL results: an endpoint's JSON or XML, and the embedded store's TSV. Bad ones raise ValueError."""
+
+import re
+from typing import Protocol
+
+import msgspec
+import pyoxigraph as ox
+
+from fedsparql.algebra.terms import (
+    FALSE,
+    TRUE,
+    XSD_DECIMAL,
+    XSD_DOUBLE,
+    XSD_INTEGER,
+    Row,
+    Term,
+    Var,
+    iri,
+    literal,
+)
+
+_PIECE = 64 * 1024
+_ROWS_START = re.compile(rb'"bindings"\s*:\s*\[')
+_BETWEEN_ROWS = re.compile(rb".*\}\s*\}\s*(,)\s*\{", re.DOTALL)
+
+
+class Reader(Protocol):
+    def feed(self, chunk: bytes) -> list[Row]:
+        """The rows that this chunk completes, or fewer."""
+
+    def finish(self) -> list[Row]:
+        """The remaining rows."""
+
+
+class _Value(msgspec.Struct, gc=False):
+    type: str
+    value: str
+    datatype: str | None = None
+    language: str | None = msgspec.field(default=None, name="xml:lang")
+
+
+class _Results(msgspec.Struct, gc=False):
+    bindings: list[dict[str, _Value]]
+
+
+class _Document(msgspec.Struct, gc=False):
+    results: _Results
+
+
+_DOCUMENT = msgspec.json.Decoder(_Document)
+_ROWS = msgspec.json.Decoder(list[dict[str, _Value]])
+
+
+class JsonReader:
+    """msgspec decodes whole documents only, so a long one is cut between rows as it arrives."""
+
+    def __init__(self, variables: tuple[Var, ...]) -> None:
+        self._variables = {str(variable): variable for variable in variables}
+        self._head = b""
+        self._buffer = bytearray()
+        self._next_try = _PIECE
+
+    def feed(self, chunk: bytes) -> list[Row]:
+        self._buffer += chunk
+        if len(self._buffer) < self._next_try:
+            return []
+        self._next_try = 2 * len(self._buffer)
+        if not self._head:
+            if not (start := _ROWS_START.search(self._buffer)):
+                return []
+            self._head = bytes(self._buffer[: start.end()])
+            del self._buffer[: len(self._head)]
+        if not (between := _BETWEEN_ROWS.match(self._buffer)):
+            return []
+        cut = between.start(1)
+        try:
+            rows = _ROWS.decode(b"[" + self._buffer[:cut] + b"]")
+        except msgspec.DecodeError:
+            return []  # The cut fell inside a string. If the reply is broken, `finish` will say so.
+        del self._buffer[: cut + 1]
+        self._next_try = _PIECE
+        return self._rows(rows)
+
+    def finish(self) -> list[Row]:
+        document = (self._head + self._buffer).removeprefix(b"\xef\xbb\xbf")
+        return self._rows(_DOCUMENT.decode(document).results.bindings)
+
+    def _rows(self, rows: list[dict[str, _Value]]) -> list[Row]:
+        wanted = self._variables
+        return [{wanted[name]: _term(value) for name, value in row.items() if name in wanted} for row in rows]
+
+
+def _term(value: _Value) -> Term:
+    if value.type == "uri":
+        return iri(value.value)
+    if value.type in ("literal", "typed-literal"):
+        return literal(value.value, value.datatype and iri(value.datatype), value.language)
+    if value.type == "bnode":
+        return f"_:{value.value}"
+    raise ValueError(f"{value.type!r} is not a kind of term in SPARQL 1.1")
+
+
+class XmlReader:
+    def __init__(self, variables: tuple[Var, ...]) -> None:
+        self._variables = variables
+        self._buffer = bytearray()
+
+    def feed(self, chunk: bytes) -> list[Row]:
+        self._buffer += chunk
+        return []
+
+    def finish(self) -> list[Row]:
+        if not self._buffer.rstrip().endswith(b"sparql>"):
+            raise ValueError("the XML ends early")
+        try:
+            solutions = ox.parse_query_results(bytes(self._buffer), ox.QueryResultsFormat.XML)
+            if not isinstance(solutions, ox.QuerySolutions):
+                raise ValueError("it is a boolean, and rows were asked for")
+            return [{v: term_of(row[v]) for v in self._variables if row[v] is not None} for row in solutions]
+        except SyntaxError as error:
+            raise ValueError(error.msg) from None
+
+
+def term_of(node: object) -> Term:
+    """The term for one of pyoxigraph's."""
+    if isinstance(node, ox.Literal):
+        return literal(node.value, iri(node.datatype.value), node.language)
+    if isinstance(node, ox.NamedNode | ox.BlankNode):
+        return str(node)
+    raise ValueError(f"{node} is not a term in SPARQL 1.1")
+
+
+class TsvReader:
+    """Oxigraph's TSV already spells terms as we do, apart from numbers and booleans."""
+
+    def __init__(self) -> None:
+        self._variables: list[Var] | None = None
+        self._rest = b""
+
+    def feed(self, chunk: bytes) -> list[Row]:
+        whole, newline, self._rest = (self._rest + chunk).rpartition(b"\n")
+        if not newline:
+            return []
+        lines = whole.decode().split("\n")
+        if self._variables is None:
+            self._variables = [Var(name[1:]) for name in lines.pop(0).split("\t")]
+        variables = self._variables
+        return [
+            {
+                variable: text if text[0] in '<"_' else _spelt_out(text)
+                for variable, text in zip(variables, line.split("\t"), strict=True)
+                if text
+            }
+            for line in lines
+        ]
+
+
+def _spelt_out(text: str) -> Term:
+    if text in ("true", "false"):
+        return TRUE if text == "true" else FALSE
+    return f'"{text}"^^{XSD_DOUBLE if "e" in text.lower() else XSD_DECIMAL if "." in text else XSD_INTEGER}'
