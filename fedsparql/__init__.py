@@ -1,0 +1,43 @@
+"""SPARQL over your data and everything it is linked to. What this module exports is the public API."""
+
+from typing import TYPE_CHECKING
+
+from fedsparql.errors import (
+    DeadlineError,
+    FedSparqlError,
+    InputError,
+    LimitError,
+    NotAllowedError,
+    QueryError,
+    QuerySyntaxError,
+    RewriteError,
+    SourceError,
+)
+
+if TYPE_CHECKING:
+    from fedsparql.federation.api import AsyncFederation, Federation
+    from fedsparql.federation.result import Result
+
+__all__ = [
+    "AsyncFederation",
+    "DeadlineError",
+    "FedSparqlError",
+    "Federation",
+    "InputError",
+    "LimitError",
+    "NotAllowedError",
+    "QueryError",
+    "QuerySyntaxError",
+    "Result",
+    "RewriteError",
+    "SourceError",
+]
+
+
+def __getattr__(name: str) -> object:
+    """The engine is imported on first use, so that `--help` and the store's process start at once."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from fedsparql.federation import api
+
+    return getattr(api, name)

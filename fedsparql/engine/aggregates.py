@@ -37,7 +37,9 @@ async def _(group: op.Group, execution: Execution, keys: Keys | None) -> Batches
                     for values, argument in zip(kept, arguments, strict=True):
                         values.append(argument)
         variables = (*group.keys, *(each.variable for each in group.aggregates))
-        results = [_apply(each, [kept[i] for kept in groups.values()]) for i, each in enumerate(group.aggregates)]
+        results = [
+            _apply(each, [kept[i] for kept in groups.values()]) for i, each in enumerate(group.aggregates)
+        ]
         table = ((*key, *values) for key, *values in zip(groups, *results, strict=True))
         batches = batched({v: term for v, term in zip(variables, row, strict=True) if term} for row in table)
     async with aclosing(batches):
@@ -74,4 +76,6 @@ def _apply(aggregate: op.Aggregate, groups: list[Column]) -> Column:
     }
     computed = oxigraph.aggregate(aggregate.function, list(sound.values()), aggregate.separator)
     results = dict(zip(sound, computed, strict=True))
-    return [results.get(i) if values else _OF_NO_VALUES[aggregate.function] for i, values in enumerate(groups)]
+    return [
+        results.get(i) if values else _OF_NO_VALUES[aggregate.function] for i, values in enumerate(groups)
+    ]

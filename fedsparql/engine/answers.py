@@ -28,9 +28,13 @@ async def answer(query: op.Query, execution: Execution) -> Batches:
     try:
         batches = execution.run(execution.plan, None)
         if query.form in ("CONSTRUCT", "DESCRIBE"):
-            template = query.template if query.form == "CONSTRUCT" else (op.Triple(*possible(execution.plan)),)
+            template = (
+                query.template if query.form == "CONSTRUCT" else (op.Triple(*possible(execution.plan)),)
+            )
             new = Seen(TRIPLE)
-            batches = mapped(batches, lambda rows: new([t for r in rows for t in _triples(template, r, execution)]))
+            batches = mapped(
+                batches, lambda rows: new([t for r in rows for t in _triples(template, r, execution)])
+            )
         async with aclosing(mapped(batches, Relabeller())) as relabelled:
             async for batch in relabelled:
                 yield batch

@@ -44,7 +44,9 @@ def bound_to_blanks(pattern: op.Operator, variables: tuple[Var, ...], keys: list
 
     def seeded(start: op.Operator) -> op.Operator:
         # Oxigraph would scan the pattern to join it with a BIND. LATERAL looks each key up instead.
-        only_matches = all(isinstance(n, op.Triple | op.Join | op.Union | op.Graph | op.Values) for n in walk(start))
+        only_matches = all(
+            isinstance(n, op.Triple | op.Join | op.Union | op.Graph | op.Values) for n in walk(start)
+        )
         return op.Lateral(seed, start) if only_matches else op.join(seed, start)
 
     return _at_start(pattern, seeded)

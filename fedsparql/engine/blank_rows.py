@@ -59,7 +59,9 @@ async def _fetch(source: Source, requests: list[Request], execution: Execution) 
 
     def branch(index: int, request: Request) -> op.Operator:
         has_blank = any_of(call("ISBLANK", variable) for variable in shared_variables(request))
-        return op.Extend(selection(request, op.Filter(request.piece.pattern, has_blank)), number, integer(index))
+        return op.Extend(
+            selection(request, op.Filter(request.piece.pattern, has_blank)), number, integer(index)
+        )
 
     execution.measure(requests[0]).requests += 1
     reply = await all_rows(source.select(op.union(*(branch(*each) for each in enumerate(requests)))))

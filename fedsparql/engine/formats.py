@@ -22,7 +22,9 @@ _BARE = re.compile(
     rf'"([+-]?[0-9]+)"\^\^{terms.XSD_INTEGER}|"([+-]?[0-9]*\.[0-9]+)"\^\^{terms.XSD_DECIMAL}'
     rf'|"(true|false)"\^\^{terms.XSD_BOOLEAN}'
 )
-_XML_START = '<?xml version="1.0" encoding="utf-8"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
+_XML_START = (
+    '<?xml version="1.0" encoding="utf-8"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
+)
 
 
 @dataclass
@@ -97,7 +99,9 @@ def _xml(query: Query) -> Writer:
         return _truth(_XML_START + "<head/>\n<boolean>%s</boolean>\n</sparql>\n")
 
     def result(row: Row) -> str:
-        bindings = (f'<binding name="{variable}">{_xml_term(term)}</binding>' for variable, term in row.items())
+        bindings = (
+            f'<binding name="{variable}">{_xml_term(term)}</binding>' for variable, term in row.items()
+        )
         return f"<result>{''.join(bindings)}</result>\n"
 
     variables = "".join(f'<variable name="{variable}"/>' for variable in columns(query))
@@ -118,7 +122,9 @@ def _xml_term(term: Term) -> str:
 
 def _as_xml(text: str) -> bytes:
     if found := _NOT_IN_XML.search(text):
-        raise QueryError(f"the result holds U+{ord(found[0]):04X}, which XML cannot carry; use another format")
+        raise QueryError(
+            f"the result holds U+{ord(found[0]):04X}, which XML cannot carry; use another format"
+        )
     return text.replace("\r", "&#13;").encode()
 
 
@@ -128,7 +134,9 @@ def _separated(query: Query, mark: str, cell: Callable[[Term], str], separator: 
     variables = columns(query)
 
     def line(row: Row) -> str:
-        return separator.join([cell(row[variable]) if variable in row else "" for variable in variables]) + end
+        return (
+            separator.join([cell(row[variable]) if variable in row else "" for variable in variables]) + end
+        )
 
     head = separator.join(mark + variable for variable in variables) + end
     return Writer(head.encode(), lambda rows: "".join(map(line, rows)).encode())
@@ -166,7 +174,9 @@ FORMATS: Mapping[str, Format] = {
     "json": Format("application/sparql-results+json", False, _json),
     "xml": Format("application/sparql-results+xml", False, _xml),
     "csv": Format("text/csv", False, lambda query: _separated(query, "", _csv_cell, ",", "\r\n")),
-    "tsv": Format("text/tab-separated-values", False, lambda query: _separated(query, "?", _tsv_cell, "\t", "\n")),
+    "tsv": Format(
+        "text/tab-separated-values", False, lambda query: _separated(query, "?", _tsv_cell, "\t", "\n")
+    ),
     "turtle": Format("text/turtle", True, partial(_graph, ox.RdfFormat.TURTLE)),
     "ntriples": Format("application/n-triples", True, lambda _: Writer(b"", _ntriples)),
     "jsonld": Format("application/ld+json", True, partial(_graph, ox.RdfFormat.JSON_LD)),

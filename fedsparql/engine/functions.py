@@ -4,7 +4,6 @@ Oxigraph computes with values. What depends on a term's spelling, or meets an IR
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import TypeAlias
 
 from fedsparql.algebra.terms import (
@@ -23,7 +22,7 @@ from fedsparql.algebra.terms import (
 )
 from fedsparql.engine import oxigraph
 from fedsparql.sources.source import is_writable
-from fedsparql.syntax.iris import resolve
+from fedsparql.syntax.iris import is_absolute, resolve
 
 Column: TypeAlias = list[Term | None]
 
@@ -100,7 +99,7 @@ def to_iri(term: Term | None, base: str | None) -> Term | None:
     if term is None or is_iri(term):
         return term
     if is_literal(term) and term[-1] == '"':
-        with suppress(ValueError):
-            made = iri(resolve(text_of(term), base) if base else text_of(term))
-            return made if is_writable(made) else None
+        text = text_of(term)
+        made = iri(resolve(text, base) if base and not is_absolute(text) else text)
+        return made if is_writable(made) else None
     return None

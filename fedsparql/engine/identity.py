@@ -17,7 +17,9 @@ def _(links: Links, execution: Execution, keys: Keys | None) -> Batches:
     names: Iterable[Term] = identity.aliases
     if keys is not None:
         names = dict.fromkeys(map(identity.name, keys.column(keys.variables[0])))
-    return batched({links.name: n, links.alias: alias} for n in names for alias in identity.aliases.get(n, ()))
+    return batched(
+        {links.name: n, links.alias: alias} for n in names for alias in identity.aliases.get(n, ())
+    )
 
 
 @evaluate.register
@@ -48,9 +50,13 @@ def _(inner: InnerNode, execution: Execution, keys: Keys | None) -> Batches:
     if keys is not None and inner.variable in keys.variables:
         pairs = filter(None, (ends_of(node, inner.place) for node in keys.column(inner.variable)))
         known = [index for index, end in enumerate(ends) if isinstance(end, Var)]
-        keys = Keys(tuple(Var(ends[i]) for i in known), dict.fromkeys(tuple(p[i] for i in known) for p in pairs))
+        keys = Keys(
+            tuple(Var(ends[i]) for i in known), dict.fromkeys(tuple(p[i] for i in known) for p in pairs)
+        )
 
     def node(row: Row) -> Term:
         return inner_node(inner.place, *(row[end] if isinstance(end, Var) else end for end in ends))
 
-    return mapped(execution.run(inner.input, keys), lambda rows: extended(rows, inner.variable, map(node, rows)))
+    return mapped(
+        execution.run(inner.input, keys), lambda rows: extended(rows, inner.variable, map(node, rows))
+    )

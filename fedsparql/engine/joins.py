@@ -84,7 +84,9 @@ async def _(join: op.LeftJoin, execution: Execution, keys: Keys | None) -> Batch
             candidates = ((n, other | row) for n, row in enumerate(rows) for other in index.compatible(row))
             while chunk := list(islice(candidates, MAX_ROWS_A_BATCH)):
                 if join.condition is not None:
-                    chunk = list(compress(chunk, await holds(join.condition, [r for _, r in chunk], execution)))
+                    chunk = list(
+                        compress(chunk, await holds(join.condition, [r for _, r in chunk], execution))
+                    )
                 for number, _ in chunk:
                     unmatched.pop(number, None)
                 if chunk:

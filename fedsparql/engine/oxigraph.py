@@ -44,7 +44,9 @@ def aggregate(function: str, groups: Sequence[Sequence[Term]], separator: str) -
     """The set function's value for each group, none of which is empty."""
     if not groups:
         return []
-    table = op.Values((_NUMBER, _VALUE), tuple((integer(n), t) for n, terms in enumerate(groups) for t in terms))
+    table = op.Values(
+        (_NUMBER, _VALUE), tuple((integer(n), t) for n, terms in enumerate(groups) for t in terms)
+    )
     grouped = op.Group(table, (_NUMBER,), (op.Aggregate(_RESULT, function, _VALUE, separator=separator),))
     return _by_number(_select(op.Project(grouped, (_NUMBER, _RESULT))), len(groups))
 

@@ -24,7 +24,9 @@ from fedsparql.sources.source import Batches, all_rows
 def _(values: op.Values, execution: Execution, keys: Keys | None) -> Batches:
     if keys is not None:
         return execution.replay(values, keys)
-    return batched({v: term for v, term in zip(values.variables, row, strict=True) if term} for row in values.rows)
+    return batched(
+        {v: term for v, term in zip(values.variables, row, strict=True) if term} for row in values.rows
+    )
 
 
 @evaluate.register
@@ -65,7 +67,9 @@ async def _computed(
         batches = execution.replay(operator, keys)
     elif has_exists(expression):
         environment = execution.environment
-        inputs = rebatched(execution.run(operator.input, keys), set(mentions(expression)), environment.batch_size)
+        inputs = rebatched(
+            execution.run(operator.input, keys), set(mentions(expression)), environment.batch_size
+        )
         batches = overlapped(inputs, compute, environment.width)
     else:
         batches = _each(execution.run(operator.input, keys), compute)

@@ -5,17 +5,13 @@ from contextlib import aclosing
 from itertools import product
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import any_of, call
-from fedsparql.algebra.terms import Row, Term, Var, integer, keeps_spelling, tag_spellings, text_of
-from fedsparql.algebra.tree import walk
-from fedsparql.algebra.variables import FreshVariables, possible
+from fedsparql.algebra.terms import Row, Term, Var, keeps_spelling, tag_spellings
 from fedsparql.engine.bind import bindable, bound, bound_to_blanks, selection
 from fedsparql.engine.blank_rows import blank_rows, is_in_blank_rows, shared_variables
 from fedsparql.engine.blanks import has_blank, is_embedded_blank, labelled, reply_prefix
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.rows import Key, Keys, Seen, with_names
 from fedsparql.engine.streams import batched, flattened, mapped, overlapped
-from fedsparql.errors import FedSparqlError
 from fedsparql.planner.plan import LOCAL, Request
 from fedsparql.sources.source import Batches, Source, all_rows, is_writable
 
@@ -65,7 +61,9 @@ class _Asking:
 
     def _all_spellings(self, keys: Keys, variable: Var) -> Iterator[Term]:
         for term in keys.column(variable):
-            yield from self._execution.view.identity.iris(term) if variable in self._piece.renamed else (term,)
+            yield from (
+                self._execution.view.identity.iris(term) if variable in self._piece.renamed else (term,)
+            )
 
     def _ask_in_batches(self, source: Source, keys: Keys) -> Batches:
         async def patterns() -> AsyncGenerator[op.Operator, None]:

@@ -28,7 +28,9 @@ async def _(silent: Silent, execution: Execution, keys: Keys | None) -> Batches:
 @evaluate.register
 async def _(dispatch: Dispatch, execution: Execution, keys: Keys | None) -> Batches:
     if keys is None or dispatch.endpoint not in keys.variables:
-        raise QueryError(f"SERVICE ?{dispatch.endpoint} has no endpoint: bind ?{dispatch.endpoint} in every row first")
+        raise QueryError(
+            f"SERVICE ?{dispatch.endpoint} has no endpoint: bind ?{dispatch.endpoint} in every row first"
+        )
     at = keys.variables.index(dispatch.endpoint)
 
     async def ask(endpoint: Term) -> Batches:

@@ -26,7 +26,9 @@ async def _(closure: Closure, execution: Execution, keys: Keys | None) -> Batche
         for origin in list(walk.steps) if origins is None else origins:
             for reached in walk.reachable(origin):
                 if reached == (origin if far == near else reached if isinstance(far, Var) else far):
-                    yield {end: term for end, term in ((near, origin), (far, reached)) if isinstance(end, Var)}
+                    yield {
+                        end: term for end, term in ((near, origin), (far, reached)) if isinstance(end, Var)
+                    }
 
     async with aclosing(batched(rows())) as batches:
         async for batch in batches:
@@ -58,7 +60,9 @@ class _Walk:
         while frontier:
             index = await self._execution.look_up(step, Keys((self._near,), [(node,) for node in frontier]))
             for node in frontier:
-                self.steps[node] = dict.fromkeys(row[self._far] for row in index.compatible({self._near: node}))
+                self.steps[node] = dict.fromkeys(
+                    row[self._far] for row in index.compatible({self._near: node})
+                )
             reached = dict.fromkeys(each for node in frontier for each in self.steps[node])
             frontier = [] if self._closure.times == "?" else [n for n in reached if n not in self.steps]
 
@@ -87,7 +91,11 @@ def _keys(variable: Var, terms: Iterable[Term] | None) -> Keys | None:
 @evaluate.register
 async def _(describe: Describe, execution: Execution, keys: Keys | None) -> Batches:
     rows = await all_rows(execution.run(describe.input, None))
-    found = (row.get(each) if isinstance(each, Var) else each for each in describe.resources for row in rows or [{}])
+    found = (
+        row.get(each) if isinstance(each, Var) else each
+        for each in describe.resources
+        for row in rows or [{}]
+    )
     frontier = {execution.view.identity.name(term): None for term in found if term and not is_literal(term)}
     described: set[Term] = set()
     while frontier:
@@ -97,5 +105,7 @@ async def _(describe: Describe, execution: Execution, keys: Keys | None) -> Batc
             async for batch in batches:
                 if triples := [row for row in batch if row[describe.subject] in asked]:
                     objects = (row[describe.object] for row in triples)
-                    frontier.update((each, None) for each in objects if is_blank(each) and each not in described)
+                    frontier.update(
+                        (each, None) for each in objects if is_blank(each) and each not in described
+                    )
                     yield triples

@@ -16,6 +16,7 @@ from fedsparql.planner.prune import prune
 from fedsparql.planner.push_filters import push_filters
 from fedsparql.planner.resolve_aliases import resolve_aliases
 from fedsparql.planner.scope import scope
+from fedsparql.planner.send_modifiers import send_modifiers
 from fedsparql.planner.unfold import unfold
 from fedsparql.planner.view import Context, Scope, View
 
@@ -24,7 +25,7 @@ Pass: TypeAlias = Callable[[Operator, Context], Operator]
 MEANING: tuple[Pass, ...] = (normalise, scope, expand_paths, resolve_aliases, describe, unfold, decorrelate)
 """These say what the query means over the view."""
 
-OPTIMISATIONS: tuple[Pass, ...] = (prune, push_filters, group, order, mark_private)
+OPTIMISATIONS: tuple[Pass, ...] = (prune, push_filters, group, send_modifiers, order, mark_private)
 """Any of these can be left out, and the answer stays the same."""
 
 

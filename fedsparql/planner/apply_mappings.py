@@ -47,7 +47,9 @@ def _along(triple: op.Triple, step: Step) -> tuple[Var | Term, Var | Term]:
 
 
 def _with_predicate(matches: op.Operator, triple: op.Triple, step: Step) -> op.Operator:
-    return op.Extend(matches, triple.predicate, step.predicate) if isinstance(triple.predicate, Var) else matches
+    return (
+        op.Extend(matches, triple.predicate, step.predicate) if isinstance(triple.predicate, Var) else matches
+    )
 
 
 def _implied(
@@ -109,7 +111,9 @@ def _through_inner_nodes(
     return op.Project(result, tuple(v for v in possible(result) if v in (before, after)))
 
 
-def _path_pattern(start: Var | Term, path: tuple[Step, ...], end: Var | Term, context: Context) -> op.Operator:
+def _path_pattern(
+    start: Var | Term, path: tuple[Step, ...], end: Var | Term, context: Context
+) -> op.Operator:
     nodes = [start, *(context.fresh("via") for _ in path[1:]), end]
     return op.join(
         *(

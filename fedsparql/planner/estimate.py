@@ -114,7 +114,9 @@ def needs(operator: op.Operator) -> frozenset[Var]:
             return needs(inner) | {endpoint}
         case op.Join(operands):
             needed = [needs(operand) for operand in operands]
-            given = {v for operand, its in zip(operands, needed, strict=True) for v in set(possible(operand)) - its}
+            given = {
+                v for operand, its in zip(operands, needed, strict=True) for v in set(possible(operand)) - its
+            }
             return frozenset().union(*needed) - given
         case op.LeftJoin(left, right) | op.Minus(left, right):
             return needs(left) | needs(right).difference(possible(left))

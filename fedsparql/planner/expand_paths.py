@@ -1,7 +1,7 @@
 """Turns property paths into triple patterns, so that each step may come from any source.
 
-    ?book :creator/:bornIn/:partOf+ ?place
-    -> ?book :creator ?_via1 . ?_via1 :bornIn ?_via2 . Closure(?_via2, ?place, step: ?_from1 :partOf ?_to1)
+?book :creator/:bornIn/:partOf+ ?place
+-> ?book :creator ?_via1 . ?_via1 :bornIn ?_via2 . Closure(?_via2, ?place, step: ?_from1 :partOf ?_to1)
 """
 
 from dataclasses import replace
@@ -56,7 +56,9 @@ def _expand(subject: Var | Term, path: paths.Path, object_: Var | Term, fresh: F
             start, end = fresh("from"), fresh("to")
             is_open = times != "+" and isinstance(subject, Var) and isinstance(object_, Var)
             step = _expand(start, inner, end, fresh)
-            return Closure(subject, object_, times, start, end, step, _nodes(start, fresh) if is_open else None)
+            return Closure(
+                subject, object_, times, start, end, step, _nodes(start, fresh) if is_open else None
+            )
     return without_repeats(op.Triple(subject, path, object_), fresh)
 
 

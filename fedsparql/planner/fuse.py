@@ -6,15 +6,23 @@ from typing import Any
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, Expression, call
 from fedsparql.algebra.terms import Var, integer, is_iri
-from fedsparql.algebra.tree import transform, walk
+from fedsparql.algebra.tree import map_children, transform, walk
 from fedsparql.algebra.variables import possible
 from fedsparql.planner.plan import Merge, Piece, Request
-from fedsparql.planner.safety import EQUALITIES, MODIFIERS, aliased
+from fedsparql.planner.safety import EQUALITIES, MODIFIERS, aliased, sole_source, why_not
 from fedsparql.planner.view import Context
 
 
-def fuse(operator: op.Operator, context: Context) -> Request:
-    """`safety.why_not` must have nothing against it."""
+def send(operator: op.Operator, context: Context) -> op.Operator:
+    """One request for the operator if that is safe. Else the operator, with the reason noted."""
+    if sole_source(operator) is None:
+        return operator
+    if reason := why_not(operator, context.view):
+        return map_children(operator, lambda c: _stopped(c, reason) if isinstance(c, Request) else c)
+    return _fuse(operator, context)
+
+
+def _fuse(operator: op.Operator, context: Context) -> Request:
     view = context.view
     requests = [node for node in walk(operator) if isinstance(node, Request)]
     source, pieces = requests[0].source, [request.piece for request in requests]
@@ -65,9 +73,13 @@ def _as_bag(request: Request, context: Context) -> op.Operator:
     """The pattern, with each row of a set only once. An endpoint repeats a triple that is in two graphs."""
     pattern = request.piece.pattern
     is_plain = context.view.is_embedded(request.source) and set(possible(pattern)) <= set(request.variables)
-    return op.Distinct(op.Project(pattern, request.variables)) if request.piece.is_set and not is_plain else pattern
+    return (
+        op.Distinct(op.Project(pattern, request.variables))
+        if request.piece.is_set and not is_plain
+        else pattern
+    )
 
 
-def stopped(request: Request, reason: str) -> Request:
+def _stopped(request: Request, reason: str) -> Request:
     stops = tuple(dict.fromkeys((*request.piece.stops, reason)))
     return replace(request, piece=replace(request.piece, stops=stops))

@@ -1,41 +1,33 @@
-"""Grows what only one source can answer into one request, up to the whole query.
+"""Grows what only one source can answer into one request.
 
-    A { ?x :born ?year } . A { ?x :name ?name } OPTIONAL { A { ?x :died ?end } }
-    -> A { ?x :born ?year . ?x :name ?name OPTIONAL { ?x :died ?end } }
+A { ?x :born ?year } . A { ?x :name ?name } OPTIONAL { A { ?x :died ?end } }
+-> A { ?x :born ?year . ?x :name ?name OPTIONAL { ?x :died ?end } }
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, conjuncts, is_repeatable
 from fedsparql.algebra.terms import Var
-from fedsparql.algebra.tree import map_children, mentions, transform
+from fedsparql.algebra.tree import mentions, transform
 from fedsparql.algebra.variables import certain, possible
-from fedsparql.planner.fuse import fuse, stopped
+from fedsparql.planner.fuse import send
 from fedsparql.planner.normalise import patterns_of
-from fedsparql.planner.plan import Merge, Request, is_service
+from fedsparql.planner.plan import Merge, Request
 from fedsparql.planner.push_filters import filtered
-from fedsparql.planner.safety import MODIFIERS, sole_source, why_not
+from fedsparql.planner.safety import MODIFIERS, sole_source
 from fedsparql.planner.view import Context
 
 
 def group(plan: op.Operator, context: Context) -> op.Operator:
-    grouper = _Grouper(context)
-    grouped = grouper.finish(transform(plan, grouper.grow))
-    return transform(grouped, _close)
-
-
-def _close(node: Any) -> Any:
-    """A request with the query's modifiers is the only one, and is sent once, so its blank nodes are its own."""
-    if isinstance(node, Request) and not node.piece.is_set and not is_service(node):
-        return replace(node, piece=replace(node.piece, private=frozenset(node.variables)))
-    return node
+    return transform(plan, _Grouper(context).grow)
 
 
 class _Grouper:
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._send = partial(send, context=context)
         self._view = context.view
 
     def grow(self, node: Any) -> Any:
@@ -53,24 +45,9 @@ class _Grouper:
                 return self._filter(whole, conditions) if isinstance(whole, Request) else self._send(node)
             case op.Union() | op.Extend():
                 return self._send(node)
-        # An endpoint gets a subquery only in `finish`, since bindings cannot be sent along with one.
         if isinstance(node, MODIFIERS) and self._view.is_embedded(sole_source(node) or ""):
             return self._send(node)
         return node
-
-    def finish(self, root: op.Operator) -> op.Operator:
-        """Sends the query's own modifiers along, if one request is all that is left below them."""
-        if isinstance(root, MODIFIERS | op.Filter | op.Extend):
-            return self._send(replace(root, input=self.finish(root.input)))
-        return root
-
-    def _send(self, operator: op.Operator) -> op.Operator:
-        """One request for the operator if that is safe, else the operator with the reason noted."""
-        if sole_source(operator) is None:
-            return operator
-        if reason := why_not(operator, self._view):
-            return map_children(operator, lambda c: stopped(c, reason) if isinstance(c, Request) else c)
-        return fuse(operator, self._context)
 
     def _filter(self, operator: op.Operator, conditions: list[Expression]) -> op.Operator:
         bare, below = _peel(operator)

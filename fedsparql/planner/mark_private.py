@@ -22,7 +22,9 @@ def mark_private(plan: op.Operator, context: Context) -> op.Operator:
     uses = Counter(mentions(plan))
     copies = Counter(map(id, requests))  # One for each start node, of which each row has just one.
     # No blank node of a source is an own resource, whichever it is.
-    scoping = (n for n in nodes if isinstance(n, p.OwnResources) or (isinstance(n, Call) and n.function == p.OWN))
+    scoping = (
+        n for n in nodes if isinstance(n, p.OwnResources) or (isinstance(n, Call) and n.function == p.OWN)
+    )
     scope_uses = Counter(mentions(tuple(scoping)))
 
     def mark(node: Node) -> Node:

@@ -1,7 +1,7 @@
 """Removes the special cases that later passes would each have to know.
 
-    ASK { [] :knows ?x . ?x :likes ?x }
-    -> SELECT () { ?_blank1 :knows ?x { ?x :likes ?_same1 FILTER sameTerm(?x, ?_same1) } } LIMIT 1
+ASK { [] :knows ?x . ?x :likes ?x }
+-> SELECT () { ?_blank1 :knows ?x { ?x :likes ?_same1 FILTER sameTerm(?x, ?_same1) } } LIMIT 1
 """
 
 from dataclasses import replace

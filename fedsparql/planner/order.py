@@ -43,7 +43,9 @@ class _Orderer:
         match node:
             case op.Join(operands) if operands:
                 return self._join(list(self._likely.greedily(operands, bound)))
-            case op.Filter(inner, Call(p.OWN, variables)) if not bound and self._is_large(inner, len(variables)):
+            case op.Filter(inner, Call(p.OWN, variables)) if not bound and self._is_large(
+                inner, len(variables)
+            ):
                 return self._from_own_resources(inner, [v for v in variables if isinstance(v, Var)])
             case op.Slice():
                 bound = frozenset()
@@ -106,7 +108,9 @@ class _Orderer:
         branches = []
         for index, variable in enumerate(variables):
             branch = op.Join((self._own_resources(variable), self.visit(operator, frozenset([variable]))))
-            branches.append(op.Filter(branch, call("!", call(p.OWN, *variables[:index]))) if index else branch)
+            branches.append(
+                op.Filter(branch, call("!", call(p.OWN, *variables[:index]))) if index else branch
+            )
         return op.union(*branches)
 
     def _own_resources(self, variable: Var) -> op.Operator:

@@ -1,6 +1,6 @@
 """Removes what cannot have rows, now that some patterns have no alternative left.
 
-    Merge(NOTHING, a) OPTIONAL { Merge() }  ->  a
+Merge(NOTHING, a) OPTIONAL { Merge() }  ->  a
 """
 
 from fedsparql.algebra import operators as op
@@ -10,7 +10,9 @@ from fedsparql.algebra.tree import Node, transform
 from fedsparql.planner.plan import InnerNode, Merge, Named
 from fedsparql.planner.view import Context
 
-_EMPTY_IF_INPUT_IS = op.Filter | op.Extend | op.Project | op.Distinct | op.OrderBy | op.Slice | Named | InnerNode
+_EMPTY_IF_INPUT_IS = (
+    op.Filter | op.Extend | op.Project | op.Distinct | op.OrderBy | op.Slice | Named | InnerNode
+)
 
 
 def prune(plan: op.Operator, context: Context) -> op.Operator:

@@ -1,7 +1,7 @@
 """Moves each condition down to the smallest operator that surely binds its variables.
 
-    { ?x :age ?age . ?x :name ?name } FILTER (?age > 30)
-    -> { ?x :age ?age FILTER (?age > 30) } . ?x :name ?name
+{ ?x :age ?age . ?x :name ?name } FILTER (?age > 30)
+-> { ?x :age ?age FILTER (?age > 30) } . ?x :name ?name
 """
 
 from dataclasses import replace
@@ -38,7 +38,9 @@ def _push(node: Node) -> Node:
 
 def decides(part: op.Operator, condition: Expression, whole: op.Operator) -> bool:
     """Whether the condition has the same value on a row of `part` as on the rows of `whole` made from it."""
-    return is_repeatable(condition) and set(mentions(condition)).intersection(possible(whole)) <= certain(part)
+    return is_repeatable(condition) and set(mentions(condition)).intersection(possible(whole)) <= certain(
+        part
+    )
 
 
 def filtered(operator: op.Operator, condition: Expression) -> op.Operator:

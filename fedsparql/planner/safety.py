@@ -76,7 +76,9 @@ class _Candidate:
             case op.OrderBy(keys=keys):
                 yield from (key.expression for key in keys)
             case op.Group(aggregates=aggregates):
-                yield from (a.argument for a in aggregates if a.argument is not None and a.function != "COUNT")
+                yield from (
+                    a.argument for a in aggregates if a.argument is not None and a.function != "COUNT"
+                )
 
 
 def aliased(request: Request, view: View) -> frozenset[Var]:
@@ -95,7 +97,9 @@ def _joins_on_a_split_resource(candidate: _Candidate) -> Iterator[str]:
 
 def _mixes_resources_and_spellings(candidate: _Candidate) -> Iterator[str]:
     for variable, one, other in candidate.meetings():
-        if variable in candidate.aliased and (variable in one.piece.renamed) != (variable in other.piece.renamed):
+        if variable in candidate.aliased and (variable in one.piece.renamed) != (
+            variable in other.piece.renamed
+        ):
             yield f"?{variable} is a resource in one pattern, and stays as written in another"
 
 
@@ -166,7 +170,9 @@ def _computes_otherwise(candidate: _Candidate) -> Iterator[str]:
     match candidate.operator:
         case op.Extend(expression=Call() | Exists()):
             yield "engines spell computed values differently"
-        case op.Group(aggregates=aggregates) if any(a.function in ("AVG", "GROUP_CONCAT") for a in aggregates):
+        case op.Group(aggregates=aggregates) if any(
+            a.function in ("AVG", "GROUP_CONCAT") for a in aggregates
+        ):
             yield "engines differ on AVG and GROUP_CONCAT"
 
 

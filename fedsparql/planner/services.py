@@ -27,7 +27,9 @@ def _at(endpoint: Var | Term, node: Any) -> Any:
     if isinstance(node, op.Operator) and not _has_service(node):
         return Request(endpoint, possible(node), Piece(node, is_set=False))
     if isinstance(node, op.Graph):
-        raise QueryError("a SERVICE inside a GRAPH inside a SERVICE is not supported; move it out of the GRAPH")
+        raise QueryError(
+            "a SERVICE inside a GRAPH inside a SERVICE is not supported; move it out of the GRAPH"
+        )
     if isinstance(node, op.Join):
         whole = [operand for operand in node.operands if not _has_service(operand)]
         parts = [*([op.join(*whole)] if whole else []), *filter(_has_service, node.operands)]

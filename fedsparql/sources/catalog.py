@@ -83,7 +83,9 @@ class Catalog:
 
     def __post_init__(self) -> None:
         is_fixed = self.sources[LOCAL].is_embedded
-        self._identity = _Expiring[Identity](float("inf") if is_fixed and not self.follow_links else self.seconds)
+        self._identity = _Expiring[Identity](
+            float("inf") if is_fixed and not self.follow_links else self.seconds
+        )
         self._learnt = {}
         for key, source in self.sources.items():
             seconds = float("inf") if source.is_embedded else self.seconds
@@ -130,10 +132,16 @@ class Catalog:
             learnt.identity = identity
             learnt.located = _Expiring(float("inf") if source.is_embedded else self.seconds)
         # A class with aliases may be spelt otherwise in the data, so counting it would prove nothing.
-        shapes = {s for s in shapes if s.object is None or (is_iri(s.object) and not identity.is_linked(s.object))}
+        shapes = {
+            s for s in shapes if s.object is None or (is_iri(s.object) and not identity.is_linked(s.object))
+        }
         counts = {shape: count for shape in shapes if (count := learnt.counts.get(shape)) is not None}
-        missing = [s for s in shapes - counts.keys() if declared.count(s) and is_writable(s.predicate or '""')]
-        locate = partial(probes.locate_resources, source, declared, identity, self.link_predicates, key == LOCAL)
+        missing = [
+            s for s in shapes - counts.keys() if declared.count(s) and is_writable(s.predicate or '""')
+        ]
+        locate = partial(
+            probes.locate_resources, source, declared, identity, self.link_predicates, key == LOCAL
+        )
         locating = partial(learnt.located.get, locate)
         if missing:
             counting = partial(probes.count_shapes, source, sorted(missing, key=str))

@@ -90,7 +90,9 @@ def _check_whole(text: str, path: Path) -> None:
         expat.ParserCreate().Parse(text, True)
     except expat.ExpatError as error:
         problem = expat.ErrorString(error.code)
-        raise InputError(f"{path}, line {error.lineno}, column {error.offset + 1}: not XML: {problem}") from None
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.offset + 1}: not XML: {problem}"
+        ) from None
 
 
 def _describe(error: SyntaxError, path: Path, syntax: ox.RdfFormat, text: str) -> str:

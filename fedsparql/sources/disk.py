@@ -51,7 +51,11 @@ def open_directory(directory: Path, files: Sequence[Path], union_default_graph: 
         if not manifest_path.exists():
             if not files:
                 raise InputError(f"there is no store at {directory}; give --data as well, to make one")
-            if directory.exists() and {p.name for p in directory.iterdir()} - {"lock", "data", "manifest.json.new"}:
+            if directory.exists() and {p.name for p in directory.iterdir()} - {
+                "lock",
+                "data",
+                "manifest.json.new",
+            }:
                 raise InputError(f"{directory} is not a store and not empty; name a new folder")
         directory.mkdir(parents=True, exist_ok=True)
         with (directory / "lock").open("a") as lock:
@@ -76,7 +80,10 @@ def _read_manifest(path: Path) -> list[_File]:
 
 def _add(directory: Path, before: list[_File], files: Sequence[Path]) -> list[_File]:
     given = {
-        os.path.relpath(path.resolve(), directory.resolve()): (path, hashlib.sha256(read_bytes(path)).hexdigest())
+        os.path.relpath(path.resolve(), directory.resolve()): (
+            path,
+            hashlib.sha256(read_bytes(path)).hexdigest(),
+        )
         for path in files
     }
     checksums = {checksum for _, checksum in given.values()}

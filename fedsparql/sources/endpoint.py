@@ -25,6 +25,10 @@ _ACCEPT = "application/sparql-results+json, application/sparql-results+xml;q=0.5
 _REDIRECTS = (301, 302, 303, 307, 308)
 
 
+def source_name(url: URL, graph: Term | None) -> str:
+    return public_name(url) + (f" (graph {graph})" if graph else "")
+
+
 class Connections:
     """The pool of connections that all of a federation's endpoints share."""
 
@@ -52,7 +56,7 @@ class Endpoint:
     def __init__(self, url: URL, connections: Connections, graph: Term | None = None) -> None:
         self.url = url
         self.graph = graph
-        self.name = public_name(url) + (f" (graph {graph})" if graph else "")
+        self.name = source_name(url, graph)
         self._connections = connections
         self._turns = asyncio.Semaphore(connections.per_source)
 
@@ -106,7 +110,9 @@ class Endpoint:
         if response.status != 200:
             said = " ".join((await response.content.read(300)).decode(errors="replace").split())
             said = "".join(filter(str.isprintable, said)) if "html" not in response.content_type else ""
-            raise SourceError(self.name, f"answered {response.status} {response.reason}" + (said and f": {said}"))
+            raise SourceError(
+                self.name, f"answered {response.status} {response.reason}" + (said and f": {said}")
+            )
         if limit := response.headers.get("X-SPARQL-MaxRows"):
             raise SourceError(self.name, f"cut its answer at {limit} rows; make the query more selective")
         if state := response.headers.get("X-SQL-State"):

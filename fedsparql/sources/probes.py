@@ -88,7 +88,9 @@ async def _unused_shelves(
                     shelves.clear()
                 doubtful = [t for t in doubtful if shelf_of(t, identity) in shelves] if rows else []
 
-    await strike_out([t for terms in shelves.values() for t in terms[:: len(terms) // _SAMPLE + 1]][:MAX_IRIS])
+    await strike_out(
+        [t for terms in shelves.values() for t in terms[:: len(terms) // _SAMPLE + 1]][:MAX_IRIS]
+    )
     budget = MAX_IRIS
     for shelf in sorted(shelves, key=lambda shelf: (not shelf[0], len(shelves[shelf]))):
         if source.is_embedded or len(shelves[shelf]) <= budget:

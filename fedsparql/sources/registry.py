@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from cachetools import LRUCache
 from yarl import URL
 
-from fedsparql.algebra.terms import Term, is_iri, text_of
-from fedsparql.errors import SourceError
+from fedsparql.algebra.operators import Query, Service
+from fedsparql.algebra.terms import Term, Var, is_iri, text_of
+from fedsparql.algebra.tree import walk
+from fedsparql.errors import NotAllowedError, SourceError
 from fedsparql.sources.endpoint import Connections, Endpoint
 from fedsparql.sources.guard import http_url
 from fedsparql.sources.source import Source
@@ -25,18 +27,32 @@ class Sources:
         """A source of the view by its key, or the endpoint of a SERVICE by its term."""
         return self.of_view.get(key) or self._service(key)
 
+    def check_services(self, query: Query) -> None:
+        """Refuses a query that names an address which is not allowed, before any of it runs."""
+        for node in walk(query):
+            if isinstance(node, Service) and not isinstance(node.endpoint, Var):
+                self._url(node.endpoint)
+
     async def close(self) -> None:
         for source in self.of_view.values():
             await source.close()
         await self._connections.close()
 
     def _service(self, endpoint: Term) -> Source:
-        text = text_of(endpoint)
-        if not is_iri(endpoint) or not (url := self._addresses.get(text) or http_url(text)):
-            raise SourceError(endpoint, "is not an HTTP URL")
-        if self._connections.guard:
-            self._connections.guard.check(url)
+        if not (url := self._url(endpoint)):
+            raise SourceError(endpoint, "is not an http or https URL")
         if url not in self._services:
             self._services[url] = Endpoint(url, self._connections)
         asked = self._services[url]
         return self.of_view.get(asked.name) or asked
+
+    def _url(self, endpoint: Term) -> URL | None:
+        text = text_of(endpoint) if is_iri(endpoint) else ""
+        url = self._addresses.get(text) or http_url(text)
+        if self._connections.guard:
+            if url is None:
+                raise NotAllowedError(
+                    f"this server may not reach {endpoint}, which is not an http or https URL"
+                )
+            self._connections.guard.check(url)
+        return url

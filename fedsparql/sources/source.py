@@ -36,7 +36,9 @@ async def all_rows(batches: Batches) -> list[Row]:
 def as_select(pattern: op.Operator) -> op.Query:
     top = pattern.input if isinstance(pattern, op.Slice) else pattern
     top = top.input if isinstance(top, op.Distinct) else top
-    return op.Query("SELECT", pattern if isinstance(top, op.Project) else op.Project(pattern, possible(pattern)))
+    return op.Query(
+        "SELECT", pattern if isinstance(top, op.Project) else op.Project(pattern, possible(pattern))
+    )
 
 
 def is_writable(term: Term) -> bool:

@@ -1,0 +1,3 @@
+from fedsparql.cli import main
+
+main()

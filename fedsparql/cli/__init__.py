@@ -1,0 +1,102 @@
+"""The command line. It imports the engine only once a command runs, so that `--help` answers at once."""
+
+import io
+import os
+import sys
+from typing import Any
+
+import click
+
+from fedsparql.cli import options
+from fedsparql.errors import FedSparqlError
+
+FORMATS = ("table", "json", "xml", "csv", "tsv", "turtle", "ntriples", "jsonld", "rdfxml")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="fedsparql")
+def cli() -> None:
+    """SPARQL over your data and everything it is linked to."""
+
+
+@cli.command()
+@click.option("--no-serve", is_flag=True, help="Show the answer, and stop.")
+@click.option("--port", type=options.PORT, help="The port to serve on.  [default: 8000, or a free one]")
+def demo(no_serve: bool, port: int | None) -> None:
+    """Show a federated answer on the bundled example, then serve it."""
+    from fedsparql.cli import commands, demonstration
+
+    commands.run(demonstration.demonstrate(not no_serve, port))
+
+
+@cli.command()
+@click.argument("rules", nargs=-1)
+@click.option("--output", "-o", metavar="FILE", help="Where to write the index.")
+@options.shared
+def index(rules: tuple[str, ...], output: str | None, **given: Any) -> None:
+    """Learn sources and mappings from link RULES (files or folders). Needs no network."""
+    from fedsparql.cli import commands
+
+    commands.index(commands.settings_from(given | {"link_rules": (*rules, *given["link_rules"])}), output)
+
+
+@cli.command()
+@click.argument("query")
+@click.option(
+    "--format",
+    "format_",
+    type=click.Choice(FORMATS),
+    help="[default: table on a terminal, else tsv, or turtle for a graph]",
+)
+@options.shared
+def query(query: str, format_: str | None, **given: Any) -> None:
+    """Answer QUERY: its text, a file, or - for standard input."""
+    from fedsparql.cli import commands
+
+    commands.run(commands.query(commands.settings_from(given), commands.read_query(query), format_))
+
+
+@cli.command()
+@click.argument("query")
+@click.option("--analyze", is_flag=True, help="Run it, and show requests, rows and time for each step.")
+@options.shared
+def explain(query: str, analyze: bool, **given: Any) -> None:
+    """Show the plan for QUERY."""
+    from fedsparql.cli import commands
+
+    commands.run(commands.explain(commands.settings_from(given), commands.read_query(query), analyze))
+
+
+@cli.command()
+@click.argument("query")
+@options.shared
+def rewrite(query: str, **given: Any) -> None:
+    """Write QUERY as plain SPARQL 1.1, for another engine that holds the local data."""
+    from fedsparql.cli import commands
+
+    commands.run(commands.rewrite(commands.settings_from(given), commands.read_query(query)))
+
+
+@cli.command()
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option("--port", type=options.PORT, default=8000, show_default=True, help="0 picks a free one.")
+@click.option("--client-scope", is_flag=True, default=None, help="Let clients pick the scope.")
+@options.shared
+def serve(host: str, port: int, **given: Any) -> None:
+    """Serve the SPARQL endpoint at /sparql."""
+    from fedsparql.cli import commands
+
+    commands.run(commands.serve(commands.settings_from(given), host, port))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        cli(prog_name="fedsparql")
+    except (FedSparqlError, OSError) as error:
+        click.echo(f"error: {error}", err=True)
+        # What could not be written must not be tried again on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,138 @@
+"""What the commands do."""
+
+import asyncio
+import os
+import re
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import AsyncIterator, Coroutine, Mapping
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import uvloop
+
+from fedsparql.algebra.operators import Query
+from fedsparql.cli.table import print_table
+from fedsparql.engine.formats import formats_for, writer_for
+from fedsparql.errors import InputError, QueryError
+from fedsparql.federation.core import Core
+from fedsparql.federation.layout import index_of
+from fedsparql.federation.reports import explanation, plain_sparql
+from fedsparql.federation.settings import DEFAULT_FILE, Settings, load_settings, split_endpoint
+from fedsparql.files import decode, read_text
+from fedsparql.index.file import write_index
+from fedsparql.index.report import describe_index
+from fedsparql.sources.source import all_rows
+from fedsparql.syntax.parser import parse_query
+
+_SPOOL_BYTES = 32 * 1024 * 1024
+
+
+def run(command: Coroutine[Any, Any, None]) -> None:
+    uvloop.run(command)
+
+
+def settings_from(options: Mapping[str, Any]) -> Settings:
+    given = {name: value for name, value in options.items() if value != ()}
+    try:
+        given["endpoints"] = dict(map(split_endpoint, given.get("endpoints", ())))
+    except InputError as error:
+        raise click.BadParameter(str(error), param_hint="--endpoint") from None
+    config = given.pop("config") or (DEFAULT_FILE if Path(DEFAULT_FILE).exists() else None)
+    return load_settings(config, given)
+
+
+def read_query(argument: str) -> Query:
+    if argument == "-":
+        return parse_query(decode(sys.stdin.buffer.read(), "standard input"))
+    looks_like_a_file = re.fullmatch(r"[^\s{<]+|[^{<]+\.(rq|sparql|txt)", argument)
+    if looks_like_a_file or os.path.exists(argument):  # noqa: PTH110 (Path.exists fails on a long text)
+        return parse_query(read_text(Path(argument)), base=Path(argument).resolve().as_uri(), origin=argument)
+    return parse_query(decode(os.fsencode(argument), "the query"))
+
+
+def index(settings: Settings, output: str | None) -> None:
+    if not settings.link_rules:
+        raise click.UsageError("name at least one link rule, or a folder of them")
+    if output and Path(output).resolve() in (Path(rule).resolve() for rule in settings.link_rules):
+        raise click.UsageError(f"the index would overwrite the rule {output}; choose another --output")
+    built = index_of(settings)
+    click.echo(describe_index(built))
+    if output:
+        write_index(built, Path(output))
+        click.echo(f"\nWrote {output}")
+
+
+async def query(settings: Settings, query: Query, format_: str | None) -> None:
+    """Prints nothing until the answer is whole: a cut one could be taken for all there is."""
+    if format_ is None:
+        format_ = "table" if sys.stdout.isatty() else "tsv" if "tsv" in formats_for(query) else "turtle"
+    try:
+        writer = None if format_ == "table" else writer_for(query, format_)
+    except QueryError as error:
+        raise click.BadParameter(str(error), param_hint="--format") from None
+    with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
+        async with opened(settings) as core:
+            if sys.stderr.isatty():
+                tell(*await core.overview())
+            async with core.run(query) as running:
+                tell(*(f"warning: {warning}" for warning in running.warnings))
+                if writer is None:
+                    rows = await all_rows(running.batches)
+                else:
+                    spool.write(writer.head)
+                    async for batch in running.batches:
+                        spool.write(writer.rows(batch))
+        if writer is None:
+            print_table(query, rows)
+        else:
+            spool.write(writer.end())
+            spool.seek(0)
+            shutil.copyfileobj(spool, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+
+
+async def explain(settings: Settings, query: Query, analyze: bool) -> None:
+    async with opened(settings) as core:
+        click.echo(await explanation(core, query, None, analyze))
+
+
+async def rewrite(settings: Settings, query: Query) -> None:
+    async with opened(settings) as core:
+        click.echo((await plain_sparql(core, query, None)).encode())
+
+
+async def serve(settings: Settings, host: str, port: int) -> None:
+    from fedsparql.server import serving
+
+    async with opened(settings, for_strangers=True) as core:
+        tell(*await core.overview())
+        async with serving(core, host, port) as url:
+            await until_stopped(f"Serving {url}")
+
+
+async def until_stopped(greeting: str) -> None:
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    click.echo(greeting)
+    await stopped.wait()
+
+
+@asynccontextmanager
+async def opened(settings: Settings, *, for_strangers: bool = False) -> AsyncIterator[Core]:
+    core = await Core.open(settings, for_strangers=for_strangers)
+    try:
+        tell(*(f"warning: {warning}" for warning in core.layout.warnings))
+        yield core
+    finally:
+        await core.close()
+
+
+def tell(*lines: str) -> None:
+    for line in lines:
+        click.echo(line, err=True)

@@ -1,0 +1,60 @@
+"""The demo: one query, without and with federation, over two sources that are served on loopback."""
+
+import shlex
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import click
+
+from fedsparql.algebra.operators import Query
+from fedsparql.cli.commands import opened, until_stopped
+from fedsparql.cli.table import print_table
+from fedsparql.errors import InputError
+from fedsparql.federation.core import Core
+from fedsparql.federation.settings import Settings
+from fedsparql.files import read_text
+from fedsparql.server import serving
+from fedsparql.sources.source import all_rows
+from fedsparql.syntax.parser import parse_query
+
+HOST = "127.0.0.1"
+_PACKAGE = Path(__file__).resolve().parents[1]
+_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+_EXAMPLE = _ROOT / "examples" / "library"
+_RULES = (str(_EXAMPLE / "authors.rq"), str(_ROOT / "silk_configs" / "books.xml"))
+
+
+async def demonstrate(serve: bool, port: int | None) -> None:
+    text = read_text(_EXAMPLE / "queries" / "demo.rq")
+    query, data = parse_query(text), (str(_EXAMPLE / "library.ttl"),)
+    async with AsyncExitStack() as stack:
+        endpoints = {}
+        for name in ("encyclopedia", "bookshop"):
+            source = await stack.enter_async_context(opened(Settings(data=(str(_EXAMPLE / f"{name}.ttl"),))))
+            endpoints[f"http://{name}.example/sparql"] = await stack.enter_async_context(
+                serving(source, HOST, 0)
+            )
+        click.echo(text[text.index("SELECT") :].rstrip())
+        async with opened(Settings(data=data)) as alone:
+            await _show("The library's data alone", alone, query)
+        linked = Settings(data=data, link_rules=_RULES, endpoints=endpoints)
+        core = await stack.enter_async_context(opened(linked, for_strangers=serve))
+        await _show("With its links followed to an encyclopedia and a bookshop, over HTTP", core, query)
+        if serve:
+            try:
+                url = await stack.enter_async_context(serving(core, HOST, 8000 if port is None else port))
+            except InputError:
+                if port is not None:
+                    raise
+                url = await stack.enter_async_context(serving(core, HOST, 0))
+            example = shlex.quote(f"query@{_EXAMPLE / 'queries' / 'nobel-laureates.rq'}")
+            await until_stopped(
+                f"\nServing {url} until Ctrl-C. Try:\n  curl {url} -H 'Accept: text/csv' --data-urlencode {example}"
+            )
+
+
+async def _show(title: str, core: Core, query: Query) -> None:
+    async with core.run(query) as run:
+        rows = await all_rows(run.batches)
+    click.secho(f"\n{title}", bold=True)
+    print_table(query, rows)

@@ -1,0 +1,1 @@
+"""The one core that the command line, the server and Python callers all use."""

@@ -1,0 +1,131 @@
+"""`AsyncFederation`, and `Federation`, which runs one on an event loop of its own."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from fedsparql.errors import FedSparqlError, InputError
+from fedsparql.federation.core import Core
+from fedsparql.federation.reports import explanation, plain_sparql
+from fedsparql.federation.result import Result
+from fedsparql.federation.settings import DEFAULT_FILE, load_settings
+from fedsparql.planner.view import Scope
+from fedsparql.sources.source import all_rows
+from fedsparql.syntax.parser import parse_query
+
+T = TypeVar("T")
+_CLOSED = "this federation is closed"
+
+
+class AsyncFederation:
+    """Local data and all that it is linked to, as one graph. The keywords are those of `fedsparql.toml`.
+
+    It opens on `async with`, or at its first query. With no arguments at all it reads `fedsparql.toml` in
+    the current folder, if there is one.
+    """
+
+    def __init__(self, *, config: str | os.PathLike[str] | None = None, **settings: Any) -> None:
+        if config is None and not settings and Path(DEFAULT_FILE).exists():
+            config = DEFAULT_FILE
+        self._settings = load_settings(config, settings)
+        self._core: Core | None = None
+        self._opening = asyncio.Lock()
+        self._is_closed = False
+
+    async def __aenter__(self) -> Self:
+        await self._open()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def query(self, query: str, *, scope: Scope | None = None) -> Result:
+        """The whole answer, or an error: never a part of it."""
+        parsed = parse_query(query)
+        async with (await self._open()).run(parsed, _checked(scope)) as run:
+            return Result(parsed, await all_rows(run.batches), run.warnings)
+
+    async def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
+        """The plan, for people to read. With `analyze` it is run, and each step is measured."""
+        return await explanation(await self._open(), parse_query(query), _checked(scope), analyze)
+
+    async def rewrite(self, query: str, *, scope: Scope | None = None) -> str:
+        """The query in plain SPARQL 1.1, for another engine that holds the local data."""
+        return await plain_sparql(await self._open(), parse_query(query), _checked(scope))
+
+    async def close(self) -> None:
+        async with self._opening:
+            core, self._core, self._is_closed = self._core, None, True
+            if core is not None:
+                await core.close()
+
+    async def _open(self) -> Core:
+        async with self._opening:
+            if self._is_closed:
+                raise FedSparqlError(_CLOSED)
+            if self._core is None:
+                self._core = await Core.open(self._settings)
+                for warning in self._core.layout.warnings:
+                    logging.getLogger("fedsparql").warning(warning)
+            return self._core
+
+
+class Federation:
+    """The same without `async`. It opens at once, can be shared by threads, and works in a notebook."""
+
+    def __init__(self, *, config: str | os.PathLike[str] | None = None, **settings: Any) -> None:
+        self._federation = AsyncFederation(config=config, **settings)
+        self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+        self._loop = self._runner.get_loop()
+        self._thread = threading.Thread(target=self._serve, daemon=True, name="fedsparql")
+        self._thread.start()
+        try:
+            self._wait(self._federation.__aenter__())
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def query(self, query: str, *, scope: Scope | None = None) -> Result:
+        return self._wait(self._federation.query(query, scope=scope))
+
+    def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
+        return self._wait(self._federation.explain(query, analyze=analyze, scope=scope))
+
+    def rewrite(self, query: str, *, scope: Scope | None = None) -> str:
+        return self._wait(self._federation.rewrite(query, scope=scope))
+
+    def close(self) -> None:
+        if self._thread.is_alive():
+            self._wait(self._federation.close())
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+
+    def _serve(self) -> None:
+        with self._runner:
+            self._loop.run_forever()
+
+    def _wait(self, work: Coroutine[Any, Any, T]) -> T:
+        if not self._thread.is_alive():
+            work.close()
+            raise FedSparqlError(_CLOSED)
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        finally:
+            future.cancel()  # After Ctrl-C, the query must not go on behind the caller's back.
+
+
+def _checked(scope: Scope | None) -> Scope | None:
+    if scope not in (None, "linked", "all"):
+        raise InputError(f"scope must be 'linked' or 'all', not {scope!r}")
+    return scope

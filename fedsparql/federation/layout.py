@@ -1,0 +1,163 @@
+"""Works out from the settings which sources there are, and which mappings each has. It needs no network."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyoxigraph as ox
+from yarl import URL
+
+from fedsparql.algebra.terms import SAME_AS, Term, iri
+from fedsparql.errors import InputError
+from fedsparql.federation.settings import Settings, SourceSettings
+from fedsparql.index.alignment import aligned_rules
+from fedsparql.index.builder import build_index
+from fedsparql.index.file import read_index
+from fedsparql.index.model import Index, LinkRule
+from fedsparql.index.overrides import overridden
+from fedsparql.index.summaries import Summary
+from fedsparql.sources.data_files import read_quads
+from fedsparql.sources.endpoint import source_name
+from fedsparql.sources.guard import http_url, public_name
+from fedsparql.sources.replies import term_of
+from fedsparql.sources.source import is_writable
+
+_WELL_KNOWN = {
+    "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "skos": "http://www.w3.org/2004/02/skos/core#",
+    "xsd": "http://www.w3.org/2001/XMLSchema#",
+}
+
+
+@dataclass
+class Remote:
+    url: URL
+    graph: Term | None
+    known_as: set[str] = field(default_factory=set)
+    """The URLs and Silk ids by which rules and settings may name it."""
+    rules: list[LinkRule] = field(default_factory=list)
+    declared: Summary = field(default_factory=Summary)
+
+
+class Layout:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.remotes: dict[str, Remote] = {}
+        """By key, which is also the name that messages use."""
+        self.addresses = {
+            old: parse_url(new, f"the endpoint for {old}") for old, new in settings.endpoints.items()
+        }
+        self.link_predicates = link_predicates(settings)
+        indexes = [read_index(Path(settings.index))] if settings.index else []
+        indexes.append(index_of(settings))
+        self.prefixes = (
+            _WELL_KNOWN | {k: v for i in indexes for k, v in i.prefixes.items()} | settings.prefixes
+        )
+        self.choices = [f"{each.origin}: {each.text}" for index in indexes for each in index.choices]
+        for rule in (rule for index in indexes for rule in index.rules):
+            self._remote(rule.endpoint, rule.source_id, rule.graph, rule.origin).rules.append(rule)
+        for source in settings.sources:
+            self._declare(source)
+        for path in settings.alignments:
+            self._align(Path(path))
+        self._override()
+        self.warnings = [*_unused_rules(indexes[-1]), *self._unused_endpoints()]
+
+    def _remote(self, endpoint: str, source_id: str | None, graph: str | None, origin: str) -> Remote:
+        url = self.addresses.get(endpoint) or self.addresses.get(source_id or "") or http_url(endpoint)
+        if url is None:
+            raise InputError(
+                f"{origin}: the source {endpoint!r} has no http or https URL; give it one with "
+                f"--endpoint {endpoint}=URL"
+            )
+        if str(url) != endpoint:
+            self.addresses[endpoint] = url
+        graph = graph and _iri(graph, {}, f"{origin}: the graph")
+        remote = self.remotes.setdefault(source_name(url, graph), Remote(url, graph))
+        remote.known_as.update(filter(None, (endpoint, source_id, public_name(url))))
+        return remote
+
+    def _declare(self, source: SourceSettings) -> None:
+        named = [] if source.graph else self._named(source.url)
+        predicates = source.predicates and [
+            _iri(each, self.prefixes, "predicates") for each in source.predicates
+        ]
+        for remote in named or [self._remote(source.url, None, source.graph, "sources")]:
+            remote.declared = Summary(
+                predicates=None if predicates is None else frozenset(predicates), prefixes=source.prefixes
+            )
+
+    def _named(self, name: str) -> list[Remote]:
+        return [remote for remote in self.remotes.values() if name in remote.known_as]
+
+    def _align(self, path: Path) -> None:
+        quads = ox.parse(read_quads(path), ox.RdfFormat.N_QUADS)
+        triples = ((term_of(quad.subject), term_of(quad.predicate), term_of(quad.object)) for quad in quads)
+        if not (rules := aligned_rules(triples, path.name)):
+            raise InputError(
+                f"{path} aligns nothing: it has no owl:equivalentClass, owl:equivalentProperty, owl:inverseOf, "
+                "rdfs:subClassOf or rdfs:subPropertyOf between two IRIs"
+            )
+        for remote in self.remotes.values():
+            remote.rules += rules
+
+    def _override(self) -> None:
+        for number, override in enumerate(self._settings.mappings, 1):
+            place = f"mapping {number} of the settings"
+            remotes = self._named(override.source) if override.source else list(self.remotes.values())
+            if not remotes:
+                known = ", ".join(sorted(n for remote in self.remotes.values() for n in remote.known_as))
+                raise InputError(f"{place} is for no known source; the sources are: {known or 'none'}")
+            before = [remote.rules for remote in remotes]
+            try:
+                for remote in remotes:
+                    remote.rules = overridden(remote.rules, override, self.prefixes)
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            if before == [remote.rules for remote in remotes]:
+                raise InputError(f"{place} switches nothing off; `fedsparql index` lists the mappings")
+
+    def _unused_endpoints(self) -> list[str]:
+        return [
+            f"no source is called {old}, so its new endpoint applies only to SERVICE clauses"
+            for old in self._settings.endpoints
+            if not self._named(old)
+        ]
+
+
+def index_of(settings: Settings) -> Index:
+    return build_index(
+        settings.link_rules,
+        local_side=settings.local_side,
+        local_endpoint=settings.local_endpoint,
+        link_predicates=link_predicates(settings),
+    )
+
+
+def link_predicates(settings: Settings) -> tuple[Term, ...]:
+    prefixes = _WELL_KNOWN | settings.prefixes
+    return tuple(
+        dict.fromkeys((SAME_AS, *(_iri(p, prefixes, "link_predicates") for p in settings.link_predicates)))
+    )
+
+
+def parse_url(text: str, setting: str) -> URL:
+    if (url := http_url(text.strip())) is None:
+        raise InputError(f"{setting}: {text!r} is not an http or https URL")
+    return url
+
+
+def _iri(text: str, prefixes: dict[str, str], setting: str) -> Term:
+    prefix, _, rest = text.partition(":")
+    if prefix in prefixes and not rest.startswith("//"):
+        return iri(prefixes[prefix] + rest)
+    term = iri(text.removeprefix("<").removesuffix(">"))
+    if not is_writable(term) or (prefixes and not (text[0] == "<" or "/" in rest or prefix == "urn")):
+        raise InputError(f"{setting}: {text!r} is neither an IRI nor a name with a prefix from [prefixes]")
+    return term
+
+
+def _unused_rules(index: Index) -> list[str]:
+    used = {rule.origin for rule in index.rules}
+    return [f"{each.origin}: skipped {each.text}" for each in index.skipped if each.origin not in used]

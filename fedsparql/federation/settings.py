@@ -1,0 +1,136 @@
+"""Settings: one set of names for `fedsparql.toml`, the command line and Python."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from fedsparql.errors import InputError
+from fedsparql.files import read_text
+from fedsparql.index.overrides import Override
+
+DEFAULT_FILE = "fedsparql.toml"
+
+
+class SourceSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    url: str
+    graph: str | None = None
+    prefixes: tuple[str, ...] | None = None
+    predicates: tuple[str, ...] | None = None
+
+
+class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    data: tuple[str, ...] = ()
+    store: str | None = None
+    local_endpoint: str | None = None
+    union_default_graph: bool = True
+    link_rules: tuple[str, ...] = ()
+    index: str | None = None
+    local_side: Literal["source", "target"] | None = None
+    sources: tuple[SourceSettings, ...] = ()
+    endpoints: dict[str, str] = msgspec.field(default_factory=dict)
+    base: tuple[str, ...] = ()
+    scope: Literal["linked", "all"] = "linked"
+    link_predicates: tuple[str, ...] = ()
+    follow_links: bool = False
+    mappings: tuple[Override, ...] = ()
+    alignments: tuple[str, ...] = ()
+    prefixes: dict[str, str] = msgspec.field(default_factory=dict)
+    allow: tuple[str, ...] = ()
+    client_scope: bool = False
+    timeout: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 300
+    no_cache: bool = False
+    summary_ttl: Annotated[float, msgspec.Meta(ge=0)] = 600
+    batch_size: Annotated[int, msgspec.Meta(ge=1)] = 500
+    concurrency: Annotated[int, msgspec.Meta(ge=1)] = 8
+
+
+_FIELDS = {field.name: field for field in msgspec.structs.fields(Settings)}
+_LISTS = {name for name, field in _FIELDS.items() if field.default == ()}
+_PATHS = ("data", "store", "link_rules", "index", "alignments")
+_OPTION_NAMES = {"source": "sources", "endpoint": "endpoints"}
+_TABLES: dict[str, type[msgspec.Struct]] = {"sources": SourceSettings, "mappings": Override}
+_CHOICES = {"scope": "'linked' or 'all'", "local_side": "'source' or 'target'"}
+
+
+def load_settings(config: str | os.PathLike[str] | None, given: Mapping[str, Any]) -> Settings:
+    """The settings in the file, if there is one, overridden by those given. `None` is "not given"."""
+    overrides = _checked({key: value for key, value in given.items() if value is not None}, "settings", None)
+    stored = _read(Path(config)) if config is not None else {}
+    if "index" in overrides:
+        stored.pop("link_rules", None)
+    endpoints = stored.get("endpoints", {}) | overrides.get("endpoints", {})
+    settings = msgspec.convert(stored | overrides | {"endpoints": endpoints}, Settings)
+    if settings.local_endpoint and (settings.data or settings.store):
+        raise InputError("the local data is either at local_endpoint or in data and store; give only one")
+    return settings
+
+
+def split_endpoint(text: str) -> tuple[str, str]:
+    """The two halves of OLD=NEW, either of which may have an equals sign of its own."""
+    if not (found := re.fullmatch(r"(.+?)=\s*((?i:https?)://.+)", text.strip())):
+        raise InputError(f"{text!r} is not OLD=NEW, where NEW is an http or https URL")
+    return found[1].strip(), found[2]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return _checked(tomllib.loads(read_text(path)), str(path), path.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _checked(raw: Mapping[str, Any], origin: str, folder: Path | None) -> dict[str, Any]:
+    """The values in their one standard shape, with paths as seen from the current folder."""
+    values: dict[str, Any] = {}
+    for key, value in raw.items():
+        name = _known(_OPTION_NAMES.get(key, key), _FIELDS, origin)
+        if name in values:
+            raise InputError(f"{origin}: {name} is given twice")
+        values[name] = _standard(name, value, origin)
+        try:
+            msgspec.convert(values[name], _FIELDS[name].type)
+        except msgspec.ValidationError as error:
+            problem = f"must be {_CHOICES[name]}" if name in _CHOICES else f"is not valid: {error}"
+            raise InputError(f"{origin}: {name} {problem}".replace("`$", f"`{name}")) from None
+        if name in _PATHS:
+            paths = values[name] if name in _LISTS else [values[name]]
+            paths = [str((folder or Path()) / os.path.expanduser(path)) for path in paths]  # noqa: PTH111
+            values[name] = paths if name in _LISTS else paths[0]
+    return values
+
+
+def _standard(name: str, value: Any, origin: str) -> Any:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if name == "endpoints" and isinstance(value, str | list | tuple):
+        return dict(split_endpoint(str(pair)) for pair in ([value] if isinstance(value, str) else value))
+    if name not in _LISTS:
+        return value
+    items = [value] if isinstance(value, str | Mapping) or not isinstance(value, Iterable) else value
+    items = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in items]
+    if name == "sources":
+        items = [{"url": item} if isinstance(item, str) else item for item in items]
+    if name in _TABLES:
+        known, place = _TABLES[name].__struct_fields__, f"{origin}, in {name}"
+        items = [
+            {_known(k, known, place): v for k, v in i.items()} if isinstance(i, Mapping) else i for i in items
+        ]
+    return items
+
+
+def _known(key: str, names: Iterable[str], origin: str) -> str:
+    if (name := key.replace("-", "_")) in names:
+        return name
+    if name in _FIELDS:
+        hint = "in TOML, it must stand above the first [table]"
+    elif near := difflib.get_close_matches(name.lower(), list(names), n=1):
+        hint = f"did you mean {near[0]!r}?"
+    else:
+        hint = f"the settings are {', '.join(names)}"
+    raise InputError(f"{origin}: there is no setting {key!r}; {hint}")

@@ -1,0 +1,97 @@
+"""A plan as an indented tree, for people."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Exists, Expression
+from fedsparql.algebra.terms import Term, Var
+from fedsparql.algebra.tree import Node, children, map_children
+from fedsparql.planner import plan as p
+from fedsparql.syntax.writer import write_expression, write_pattern, write_term
+
+
+@dataclass(frozen=True)
+class Explainer:
+    prefixes: Mapping[str, str]
+    measured: Callable[[op.Operator], str]
+    """What to say after each step's name."""
+
+    def lines(self, operator: op.Operator, role: str = "") -> Iterator[str]:
+        yield f"{role}{self._title(operator)}{self.measured(operator)}"
+        if isinstance(operator, p.Request):
+            yield from (
+                f"  | {line}" for line in write_pattern(operator.piece.pattern, self.prefixes).split("\n")
+            )
+            yield from (f"  no more is sent along: {reason}" for reason in operator.piece.stops)
+        for its_role, below in _below(operator):
+            yield from (f"  {line}" for line in self.lines(below, its_role))
+
+    def _title(self, operator: op.Operator) -> str:
+        match operator:
+            case p.Request(source):
+                return f"Ask {self._terms(source) if p.is_service(operator) else source}"
+            case op.Join(()):
+                return "One empty row"
+            case op.Union(()):
+                return "No rows: no source has such triples"
+            case op.Values(variables, rows):
+                return f"Values {self._terms(*variables)} ({len(rows)} given)"
+            case op.Filter(_, condition):
+                return f"Filter {self._expression(condition)}"
+            case op.LeftJoin(_, _, condition):
+                return "Optional" + (f" where {self._expression(condition)}" if condition else "")
+            case op.Extend(_, variable, expression):
+                return f"Bind ?{variable} to {self._expression(expression)}"
+            case op.Project(_, variables):
+                return f"Project {self._terms(*variables)}".rstrip()
+            case op.Group(_, keys, aggregates):
+                computed = ", ".join(f"{each.function} as ?{each.variable}" for each in aggregates)
+                return f"Group {self._terms(*keys) or 'all'}" + (computed and f": {computed}")
+            case op.OrderBy(_, keys):
+                return "Order by " + ", ".join(
+                    self._expression(k.expression) + " descending" * k.descending for k in keys
+                )
+            case op.Slice(_, offset, limit):
+                return "Slice" + f" offset {offset}" * bool(offset) + f" limit {limit}" * (limit is not None)
+            case p.Merge():
+                return "Merge, counting each fact once"
+            case p.Links(name, alias):
+                return f"Links from ?{name} to ?{alias}"
+            case p.OwnResources(variable):
+                return f"Own resources as ?{variable}"
+            case p.Named(_, spelling, name):
+                return f"Name ?{spelling} as ?{name}"
+            case p.InnerNode(_, variable, _, resource, value):
+                return f"Blank node ?{variable} between {self._terms(resource)} and {self._terms(value)}"
+            case p.Closure(subject, object_, times, start, end):
+                return f"Path {self._terms(subject)} (?{start} to ?{end}){times} {self._terms(object_)}"
+            case p.Dispatch(_, endpoint):
+                return f"For each endpoint ?{endpoint}"
+            case p.Outer(_, variables):
+                return f"Tested rows {self._terms(*variables)}"
+            case p.Fetch():
+                return "Fetch whole"
+        return type(operator).__name__
+
+    def _terms(self, *terms: Var | Term) -> str:
+        return " ".join(write_term(term, self.prefixes) for term in terms)
+
+    def _expression(self, expression: Expression) -> str:
+        return " ".join(write_expression(_without_patterns(expression), self.prefixes).split("\n"))
+
+
+def _without_patterns(expression: Expression) -> Expression:
+    if isinstance(expression, Exists):
+        return Exists(op.UNIT)
+    return expression if isinstance(expression, str) else map_children(expression, _without_patterns)
+
+
+def _below(node: Node) -> Iterator[tuple[str, op.Operator]]:
+    for index, child in enumerate(children(node)):
+        if not isinstance(child, op.Operator):
+            yield from _below(child)
+        elif isinstance(node, op.Join) and index:
+            yield "hash join: " if isinstance(child, p.Fetch) else "bind join: ", child
+        else:
+            yield "exists: " if isinstance(node, Exists) else "", child

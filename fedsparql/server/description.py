@@ -1,0 +1,40 @@
+"""The SPARQL 1.1 service description."""
+
+from aiohttp import web
+
+from fedsparql.algebra.operators import UNIT, Query
+from fedsparql.algebra.terms import RDF_TYPE, Row, iri
+from fedsparql.engine.answers import TRIPLE
+from fedsparql.engine.formats import formats_for
+from fedsparql.federation.settings import Settings
+from fedsparql.server.negotiation import negotiate
+from fedsparql.sources.source import is_writable
+
+_SD = "http://www.w3.org/ns/sparql-service-description#"
+_FORMATS = "http://www.w3.org/ns/formats/"
+_WRITTEN = (
+    *(f"SPARQL_Results_{each}" for each in ("JSON", "XML", "CSV", "TSV")),
+    *("Turtle", "N-Triples", "JSON-LD", "RDF_XML"),
+)
+
+
+def service_description(request: web.Request, settings: Settings) -> web.Response:
+    endpoint = iri(f"{request.scheme}://{request.host}{request.rel_url.raw_path}")
+    if not is_writable(endpoint):
+        raise web.HTTPBadRequest(text="the Host header is not a host\n")
+    features = ["BasicFederatedQuery", *(["UnionDefaultGraph"] if settings.union_default_graph else [])]
+    facts = [
+        (RDF_TYPE, f"<{_SD}Service>"),
+        (f"<{_SD}endpoint>", endpoint),
+        (f"<{_SD}supportedLanguage>", f"<{_SD}SPARQL11Query>"),
+        *((f"<{_SD}feature>", f"<{_SD}{feature}>") for feature in features),
+        *((f"<{_SD}resultFormat>", f"<{_FORMATS}{name}>") for name in _WRITTEN),
+    ]
+    rows: list[Row] = [dict(zip(TRIPLE, (endpoint, *fact), strict=True)) for fact in facts]
+    graph = Query("CONSTRUCT", UNIT, prefixes={"sd": _SD, "formats": _FORMATS})
+    chosen = negotiate(request.headers.get("Accept", ""), formats_for(graph))
+    writer = chosen.writer(graph)
+    body = writer.head + writer.rows(rows) + writer.end()
+    return web.Response(
+        body=body, content_type=chosen.media_type, charset="utf-8", headers={"Vary": "Accept"}
+    )

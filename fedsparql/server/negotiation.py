@@ -1,0 +1,47 @@
+"""Picks the format that an Accept header likes best."""
+
+from collections.abc import Mapping
+
+from aiohttp import web
+
+from fedsparql.engine.formats import Format
+
+_ALSO_KNOWN_AS = {
+    "json": ("application/json",),
+    "xml": ("application/xml", "text/xml"),
+    "turtle": ("application/x-turtle", "application/turtle", "text/n3"),
+    "ntriples": ("text/plain",),
+    "jsonld": ("application/json",),
+    "rdfxml": ("application/xml",),
+}
+
+
+def negotiate(accept: str, offered: Mapping[str, Format]) -> Format:
+    """On a tie the client's order decides, and then ours."""
+    wishes = _wishes(accept.strip() or "*/*")
+
+    def liking(name: str) -> tuple[float, int, int]:
+        media_type = offered[name].media_type
+        ranges = (media_type, *_ALSO_KNOWN_AS.get(name, ()), f"{media_type.partition('/')[0]}/*", "*/*")
+        for each in ranges:
+            if each in wishes:
+                return wishes[each], -each.count("*"), -list(wishes).index(each)
+        return 0, 0, 0
+
+    best = max(offered, key=liking)
+    if liking(best)[0] <= 0:
+        types = ", ".join(each.media_type for each in offered.values())
+        raise web.HTTPNotAcceptable(text=f"this result is available as {types}\n")
+    return offered[best]
+
+
+def _wishes(accept: str) -> dict[str, float]:
+    wishes: dict[str, float] = {}
+    for wish in accept.lower().split(","):
+        media_range, *parameters = map(str.strip, wish.split(";"))
+        try:
+            quality = next((float(each[2:]) for each in parameters if each.startswith("q=")), 1.0)
+        except ValueError:
+            continue
+        wishes.setdefault("*/*" if media_range == "*" else media_range, quality)
+    return wishes
