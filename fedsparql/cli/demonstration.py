@@ -49,7 +49,8 @@ async def demonstrate(serve: bool, port: int | None) -> None:
                 url = await stack.enter_async_context(serving(core, HOST, 0))
             example = shlex.quote(f"query@{_EXAMPLE / 'queries' / 'nobel-laureates.rq'}")
             await until_stopped(
-                f"\nServing {url} until Ctrl-C. Try:\n  curl {url} -H 'Accept: text/csv' --data-urlencode {example}"
+                f"\nServing {url} until Ctrl-C. Try:\n"
+                f"  curl {url} -H 'Accept: text/csv' --data-urlencode {example}"
             )
 
 

@@ -46,9 +46,9 @@ def _mark(source: Source) -> str:
 def _requests_to(source: Source, execution: Execution) -> list[Request]:
     found = {}
     for node in walk(execution.plan):
-        # A request whose endpoint is not to be had will fail by itself, if it is ever run.
-        with suppress(FedSparqlError):
-            if isinstance(node, Request) and not isinstance(node.source, Var) and shared_variables(node):
+        if isinstance(node, Request) and not isinstance(node.source, Var) and shared_variables(node):
+            # A request whose endpoint is not to be had will fail by itself, if it is ever run.
+            with suppress(FedSparqlError):
                 if execution.environment.sources[node.source] is source:
                     found[id(node)] = node
     return list(found.values())

@@ -101,7 +101,7 @@ class Execution:
     def shared(
         self, key: object, work: Callable[[], Coroutine[Any, Any, T]], keeping: object = None
     ) -> asyncio.Task[T]:
-        """Work that is done once however many need it. `keeping` outlives it, so that its `id` stays its own."""
+        """Work that is done once however many need it. Holding `keeping` stops its `id` being reused."""
         if key not in self._shared:
             self._shared[key] = keeping, asyncio.create_task(work())
         return self._shared[key][1]

@@ -36,9 +36,9 @@ async def column(expression: Expression, rows: list[Row], execution: Execution) 
             return [expression] * size
         case Exists(pattern):
             return list(map(boolean, await _exists(pattern, rows, execution))) if rows else []
-        case Call("IN" | "NOT IN" as function, (value, *options)) if not any(map(_may_be_literal, options)):
+        case Call("IN" | "NOT IN" as test, (value, *options)) if not any(map(_may_be_literal, options)):
             listed, values = set(options), await column(value, rows, execution)
-            return [term and boolean((term in listed) == (function == "IN")) for term in values]
+            return [term and boolean((term in listed) == (test == "IN")) for term in values]
     arguments = [await column(argument, rows, execution) for argument in expression.arguments]
     match expression.function:
         case "BOUND":
@@ -54,7 +54,7 @@ async def column(expression: Expression, rows: list[Row], execution: Execution) 
             return functions.negated(functions.among(arguments[0], arguments[1:]))
         case "IF":
             choices = zip(functions.truth(arguments[0]), arguments[1], arguments[2], strict=True)
-            return [test and (then if test == TRUE else otherwise) for test, then, otherwise in choices]
+            return [truth and (then if truth == TRUE else otherwise) for truth, then, otherwise in choices]
         case "COALESCE":
             return [next((each[index] for each in arguments if each[index]), None) for index in range(size)]
         case "IRI":
@@ -62,7 +62,7 @@ async def column(expression: Expression, rows: list[Row], execution: Execution) 
         case "BNODE":
             return _blank_nodes(arguments, rows, execution)
         case function if function == OWN:
-            owned = [[boolean(_is_own(term, execution)) for term in each] for each in arguments]
+            owned: list[Column] = [[boolean(_is_own(term, execution)) for term in each] for each in arguments]
             return functions.connected(TRUE, owned, size)
     return functions.apply(expression.function, arguments, size)
 

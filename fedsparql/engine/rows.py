@@ -16,8 +16,8 @@ class Keys:
     """The bindings that a join has so far, as a hint to an operator about which rows are wanted.
 
     The operator gives exactly its rows that are compatible with some key. It may give other rows too, even
-    wrong ones, which the join ignores. A key only ever narrows what is asked and never binds a variable, so it
-    cannot change what a FILTER or a BIND sees, and an operator may always disregard it.
+    wrong ones, which the join ignores. A key only ever narrows what is asked and never binds a variable, so
+    it cannot change what a FILTER or a BIND sees, and an operator may always disregard it.
     """
 
     variables: tuple[Var, ...]

@@ -83,7 +83,8 @@ class Core:
             if not timeout.expired():
                 raise
             raise DeadlineError(
-                f"the query did not finish within {self.settings.timeout:g} s; narrow it, or raise the timeout setting"
+                f"the query did not finish within {self.settings.timeout:g} s; "
+                "narrow it, or raise the timeout setting"
             ) from None
         except RecursionError:
             raise LimitError("the query has too many parts to plan; split it") from None
@@ -97,7 +98,7 @@ class Core:
             plan = plan_query(query, view, scope or self.settings.scope)
             execution = Execution(plan, view, self.environment, query.base)
             warnings = [
-                f"{name} has reached {MAX_IRIS:,} IRIs, so further links of the sources to it were not followed"
+                f"{name} has reached {MAX_IRIS:,} IRIs, so the sources' further links were not followed"
                 for name in view.identity.capped
             ]
             async with aclosing(answer(query, execution)) as batches:

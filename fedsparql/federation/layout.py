@@ -96,8 +96,8 @@ class Layout:
         triples = ((term_of(quad.subject), term_of(quad.predicate), term_of(quad.object)) for quad in quads)
         if not (rules := aligned_rules(triples, path.name)):
             raise InputError(
-                f"{path} aligns nothing: it has no owl:equivalentClass, owl:equivalentProperty, owl:inverseOf, "
-                "rdfs:subClassOf or rdfs:subPropertyOf between two IRIs"
+                f"{path} aligns nothing: it has no owl:equivalentClass, owl:equivalentProperty, "
+                "owl:inverseOf, rdfs:subClassOf or rdfs:subPropertyOf between two IRIs"
             )
         for remote in self.remotes.values():
             remote.rules += rules

@@ -54,7 +54,7 @@ class Result:
         return graph
 
     def serialize(self, format: str | None = None) -> bytes:
-        """In json (the default), xml, csv or tsv; a graph in turtle (the default), ntriples, jsonld or rdfxml."""
+        """In json, xml, csv or tsv; a graph in turtle, ntriples, jsonld or rdfxml. The first by default."""
         writer = writer_for(self._query, format)
         return writer.head + writer.rows(self._rows) + writer.end()
 

@@ -30,7 +30,7 @@ class Override(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 def overridden(rules: Sequence[LinkRule], override: Override, prefixes: Mapping[str, str]) -> list[LinkRule]:
     """One source's rules, with the mapping added or switched off."""
-    local, remote = (text and _steps(text, prefixes) or None for text in (override.local, override.remote))
+    local, remote = (_steps(text, prefixes) if text else None for text in (override.local, override.remote))
     implied, stated = (
         text and _class(text, prefixes) for text in (override.local_class, override.remote_class)
     )

@@ -37,8 +37,9 @@ def mapped_alternatives(triple: op.Triple, context: Context) -> Iterator[op.Oper
             if len(path) > 1:
                 yield _with_predicate(_through_inner_nodes(triple, position, mappings, context), triple, step)
                 continue
+            resource, value = _along(triple, step)
             for each in mappings:
-                yield _with_predicate(_values(*_along(triple, step), *each, context), triple, step)
+                yield _with_predicate(_values(resource, value, *each, context), triple, step)
 
 
 def _along(triple: op.Triple, step: Step) -> tuple[Var | Term, Var | Term]:

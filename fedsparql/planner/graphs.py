@@ -33,7 +33,7 @@ def needs_graph_names(query: op.Query) -> bool:
 
 def is_matched_by_triple(graph: op.Graph) -> bool:
     """Whether it is enough to match each triple pattern in the graph, without listing the graphs."""
-    return graph.name not in mentions(graph.input) and _has_a_triple_in_each_row(graph.input)
+    return graph.name not in set(mentions(graph.input)) and _has_a_triple_in_each_row(graph.input)
 
 
 def _has_a_triple_in_each_row(operator: op.Operator) -> bool:

@@ -78,11 +78,13 @@ class _Window:
         if isinstance(operator, op.Join | op.Union):
             return map_children(operator, lambda child: self._nested(child, outside))
         is_subquery = _joined_children(operator) is None
-        first = operator.left if isinstance(operator, op.LeftJoin | op.Minus) else vars(operator)["input"]
+        first: op.Operator = (
+            operator.left if isinstance(operator, op.LeftJoin | op.Minus) else vars(operator)["input"]
+        )
         around = outside.union(possible(first))
 
         def visit(child: Node) -> Node:
-            if child is first:
+            if id(child) == id(first):
                 return self.group(first, frozenset()) if is_subquery else self._nested(first, outside)
             if isinstance(child, op.Operator):
                 return self.group(child, around)

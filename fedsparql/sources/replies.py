@@ -1,4 +1,4 @@
-"""Reads SPARQL results: an endpoint's JSON or XML, and the embedded store's TSV. Bad ones raise ValueError."""
+"""Reads results: an endpoint's JSON or XML, and the embedded store's TSV. Bad ones raise `ValueError`."""
 
 import re
 from typing import Protocol
