@@ -1,7 +1,7 @@
 """One generic walk for every kind of node: operators, expressions, paths and plans."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from fedsparql.algebra.terms import Term, Var
@@ -14,82 +14,89 @@ class Node:
     """A frozen dataclass whose fields hold nodes, plain values, or tuples of those."""
 
 
-def _parts(value: object) -> Iterator[object]:
-    if isinstance(value, tuple):
-        for item in value:
-            yield from _parts(item)
-    else:
-        yield value
+def _gather(values: Iterable[object], found: list["Node | Var"]) -> list["Node | Var"]:
+    for value in values:
+        if isinstance(value, tuple):
+            _gather(value, found)
+        elif isinstance(value, (Node, Var)):
+            found.append(value)
+    return found
 
 
-def _contents(node: Node) -> Iterator[object]:
-    return _parts(tuple(getattr(node, field) for field in node.__dataclass_fields__))
+def _contents(node: Node) -> list[Node | Var]:
+    # Nodes are immutable, so the answer is kept on the node, as `cached_property` would keep it.
+    fields = vars(node)
+    contents: list[Node | Var] | None = fields.get("_contents")
+    if contents is None:
+        contents = fields["_contents"] = _gather([fields[name] for name in node.__dataclass_fields__], [])
+    return contents
 
 
 def children(node: Node) -> list[Node]:
     """The nodes directly below this one."""
-    return [part for part in _contents(node) if isinstance(part, Node)]
+    return [part for part in _contents(node) if not isinstance(part, Var)]
+
+
+def _everything(root: object) -> Iterator[Node | Var]:
+    stack = _gather((root,), [])[::-1]
+    while stack:
+        yield (part := stack.pop())
+        if not isinstance(part, Var):
+            stack += _contents(part)[::-1]
 
 
 def walk(root: object) -> Iterator[Node]:
     """Every node of the tree (or tuple of trees), parents first and left to right."""
-    stack = [part for part in _parts(root) if isinstance(part, Node)][::-1]
-    while stack:
-        node = stack.pop()
-        yield node
-        stack += reversed(children(node))
+    return (part for part in _everything(root) if not isinstance(part, Var))
 
 
 def mentions(root: object) -> Iterator[Var]:
     """Each occurrence of a variable in the tree, in scope or not, left to right."""
-    stack = list(_parts(root))[::-1]
-    while stack:
-        part = stack.pop()
-        if isinstance(part, Var):
-            yield part
-        elif isinstance(part, Node):
-            stack += reversed(list(_contents(part)))
+    return (part for part in _everything(root) if isinstance(part, Var))
 
 
-def _map(value: Any, change: Callable[[Any], Any]) -> Any:
-    if not isinstance(value, tuple):
-        return change(value)
-    items = [_map(item, change) for item in value]
-    return value if all(new is old for new, old in zip(items, value, strict=True)) else tuple(items)
+def _map(values: Iterable[Any], kind: Any, change: Callable[[Any], Any]) -> list[Any] | None:
+    """The values with `change` applied to each part of this kind, or `None` if that changes nothing."""
+    mapped, is_changed = [], False
+    for old in values:
+        if isinstance(old, tuple):
+            new = old if (items := _map(old, kind, change)) is None else tuple(items)
+        else:
+            new = change(old) if isinstance(old, kind) else old
+        is_changed |= new is not old
+        mapped.append(new)
+    return mapped if is_changed else None
 
 
-def _map_fields(node: Any, change: Callable[[Any], Any]) -> Any:
-    changed = {}
-    for field in node.__dataclass_fields__:
-        old = getattr(node, field)
-        if (new := _map(old, change)) is not old:
-            changed[field] = new
-    return replace(node, **changed) if changed else node
+def _map_fields(node: Any, kind: Any, change: Callable[[Any], Any]) -> Any:
+    fields = _map([getattr(node, name) for name in node.__dataclass_fields__], kind, change)
+    return node if fields is None else type(node)(*fields)
 
 
 def map_children(node: T, change: Callable[[Any], Any]) -> T:
     """The node with `change` applied to each child. Unchanged subtrees keep their identity."""
-    result: T = _map_fields(node, lambda part: change(part) if isinstance(part, Node) else part)
+    result: T = _map_fields(node, Node, change) if isinstance(node, Node) and children(node) else node
     return result
 
 
 def transform(root: T, change: Callable[[Any], Any]) -> T:
     """The tree with `change` applied to each node, children first."""
-    if not isinstance(root, Node):
-        return root
-    result: T = change(map_children(root, lambda child: transform(child, change)))
+
+    def visit(node: Any) -> Any:
+        return change(map_children(node, visit))
+
+    result: T = visit(root) if isinstance(root, Node) else root
     return result
 
 
 def substitute(root: T, replacements: Mapping[Any, Var | Term | Node]) -> T:
     """The tree with each occurrence of the given variables or terms replaced."""
 
-    def change(part: Any) -> Any:
+    def change(part: Node | str) -> Any:
         if isinstance(part, Node):
-            return _map_fields(part, change)
-        if isinstance(part, str) and (isinstance(part, Var) or part.startswith(("<", '"', "_:"))):
-            return replacements.get(part, part)
-        return part
+            return _map_fields(part, (Node, str), change)
+        is_term = isinstance(part, Var) or part.startswith(("<", '"', "_:"))
+        return replacements.get(part, part) if is_term else part
 
-    result: T = _map(root, change)
+    result: T = (_map((root,), (Node, str), change) or [root])[0]
     return result

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncGenerator, Iterable, Iterator
 from contextlib import aclosing
-from itertools import compress, islice
+from itertools import chain, compress, islice
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Row, Var
@@ -36,10 +36,16 @@ async def rebatched(batches: Batches, variables: Iterable[Var], size: int) -> Ba
 
 
 def _with_partners(
-    left: Batches, rights: tuple[op.Operator, ...], execution: Execution
+    left: Batches, rights: tuple[op.Operator, ...], execution: Execution, outer: Keys | None = None
 ) -> AsyncGenerator[tuple[list[Row], list[RowIndex]], None]:
+    """An operand that shares nothing with the left rows gets the `outer` keys, those of the whole join."""
+
+    def keys_for(right: op.Operator, rows: list[Row]) -> Keys:
+        keys = Keys.of(rows, possible(right))
+        return keys if keys.variables or outer is None else outer.only(possible(right))
+
     async def look_up(rows: list[Row]) -> tuple[list[Row], list[RowIndex]]:
-        return rows, await together(execution.look_up(r, Keys.of(rows, possible(r))) for r in rights)
+        return rows, await together(execution.look_up(right, keys_for(right, rows)) for right in rights)
 
     if not all(isinstance(right, Fetch) for right in rights):
         left = rebatched(left, possible(op.Join(rights)), execution.environment.batch_size)
@@ -48,13 +54,13 @@ def _with_partners(
 
 @evaluate.register
 async def _(join: op.Join, execution: Execution, keys: Keys | None) -> Batches:
-    for operand in join.operands[1:]:
+    stages = [each.operands if isinstance(each, Together) else (each,) for each in join.operands[1:]]
+    for operand in chain.from_iterable(stages):
         if isinstance(operand, Fetch):
             execution.whole(operand)
     batches = execution.run(join.operands[0], keys) if join.operands else batched([{}])
-    for operand in join.operands[1:]:
-        rights = operand.operands if isinstance(operand, Together) else (operand,)
-        batches = flattened(_joined(_with_partners(batches, rights, execution)))
+    for rights in stages:
+        batches = flattened(_joined(_with_partners(batches, rights, execution, keys)))
     async with aclosing(batches):
         async for batch in batches:
             yield batch

@@ -17,6 +17,7 @@ async def _(closure: Closure, execution: Execution, keys: Keys | None) -> Batche
     near, far = (closure.object, closure.subject) if is_backward else (closure.subject, closure.object)
     walk = _Walk(closure, execution, is_backward)
     origins = _given(near, keys)
+    assert origins is not None or closure.grounded is None, "a path ran before the pattern that grounds it"
     if closure.nodes is not None:
         nodes = execution.run(closure.nodes, _keys(closure.start, origins))
         origins = [row[closure.start] for row in await all_rows(nodes)]

@@ -8,7 +8,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import RDF_TYPE, Term, Var
 from fedsparql.algebra.tree import children
-from fedsparql.algebra.variables import possible
+from fedsparql.algebra.variables import certain, possible
 from fedsparql.index.summaries import COUNT_LIMIT, Summary
 from fedsparql.planner import plan
 from fedsparql.planner.pieces import shape_of
@@ -37,18 +37,26 @@ class Estimator:
     def greedily(
         self, operands: Sequence[op.Operator], bound: frozenset[Var]
     ) -> Iterator[tuple[op.Operator, frozenset[Var]]]:
-        """The operands of a join, smallest first, each with the variables that are bound before it."""
+        """The operands of a join, smallest first, each with the variables that it will be given keys for."""
+        earlier: set[Var] = set()
+        surely: set[Var] = set()
+        provided = {v for operand in operands for v in certain(operand) - needs(operand)}
+
+        def given(operand: op.Operator) -> frozenset[Var]:
+            return frozenset(earlier.intersection(possible(operand))) or bound
 
         def cost(operand: op.Operator) -> float:
-            return self.rows(operand, bound) if needs(operand) <= bound else inf
+            is_ready = all(v in (surely if v in provided else given(operand)) for v in needs(operand))
+            return self.rows(operand, given(operand)) if is_ready else inf
 
         costs = {index: cost(operand) for index, operand in enumerate(operands)}
         while costs:
-            chosen = min(costs, key=costs.__getitem__)
-            del costs[chosen]
-            yield operands[chosen], bound
-            added = set(possible(operands[chosen])) - bound
-            bound = bound.union(added)
+            chosen = operands[index := min(costs, key=costs.__getitem__)]
+            del costs[index]
+            yield chosen, given(chosen)
+            added = set(possible(chosen)) - surely
+            earlier.update(added)
+            surely.update(certain(chosen))
             costs.update({i: cost(operands[i]) for i in costs if not added.isdisjoint(possible(operands[i]))})
 
     def _rows(self, operator: op.Operator, bound: frozenset[Var]) -> float:

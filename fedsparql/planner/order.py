@@ -73,18 +73,21 @@ class _Orderer:
 
     def _join(self, steps: list[tuple[op.Operator, frozenset[Var]]]) -> op.Operator:
         stages: list[list[op.Operator]] = []
-        stage_bound: frozenset[Var] = frozenset()
+        earlier: set[Var] = set()
+        before_stage: set[Var] = set()
         rows = 1.0
         for operand, bound in steps:
-            shared = bound.intersection(possible(operand))
+            shared = earlier.intersection(possible(operand))
             is_remote = self._is_remote(operand)
             if stages and is_remote and self._is_small(operand, rows):
                 stages.append([p.Fetch(self.visit(operand, frozenset()))])
-            elif len(stages) > 1 and is_remote and shared and shared <= stage_bound:
+                before_stage = set(earlier)
+            elif is_remote and shared and shared <= before_stage and not needs(operand):
                 stages[-1].append(self.visit(operand, bound))
             else:
                 stages.append([self.visit(operand, bound)])
-                stage_bound = bound
+                before_stage = set(earlier)
+            earlier.update(possible(operand))
             rows *= self._likely.rows(operand, bound)
         return op.Join(tuple(stage[0] if len(stage) == 1 else p.Together(tuple(stage)) for stage in stages))
 

@@ -4,8 +4,8 @@ Merge(NOTHING, a) OPTIONAL { Merge() }  ->  a
 """
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Exists
-from fedsparql.algebra.terms import FALSE, Term
+from fedsparql.algebra.expressions import Exists, call
+from fedsparql.algebra.terms import FALSE, TRUE, Term
 from fedsparql.algebra.tree import Node, transform
 from fedsparql.planner.plan import InnerNode, Merge, Named
 from fedsparql.planner.view import Context
@@ -32,6 +32,8 @@ def _prune(node: Node) -> Node | Term:
             return op.NOTHING
         case op.LeftJoin(first, second) | op.Minus(first, second) if _is_empty(first) or _is_empty(second):
             return first
+        case op.Filter(inner, condition) if condition in (TRUE, call("!", FALSE)):
+            return inner
         case Exists(pattern) if _is_empty(pattern):
             return FALSE
     if isinstance(node, _EMPTY_IF_INPUT_IS) and _is_empty(node.input):
