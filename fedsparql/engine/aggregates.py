@@ -5,7 +5,7 @@ from contextlib import aclosing
 from typing import Any
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.terms import Row, Term, integer, is_literal
+from fedsparql.algebra.terms import Row, Term, integer, is_blank, is_literal, literal, text_of
 from fedsparql.algebra.variables import possible
 from fedsparql.engine import oxigraph
 from fedsparql.engine.execution import Execution, evaluate
@@ -15,8 +15,6 @@ from fedsparql.engine.ordering import ranks
 from fedsparql.engine.rows import Keys
 from fedsparql.engine.streams import batched
 from fedsparql.sources.source import Batches, is_writable
-
-_OF_NO_VALUES = {"SUM": integer(0), "AVG": integer(0), "GROUP_CONCAT": '""'}
 
 
 @evaluate.register
@@ -69,13 +67,18 @@ def _apply(aggregate: op.Aggregate, groups: list[Column]) -> Column:
             rank = ranks(term for values in groups for term in values).__getitem__
             pick = min if function == "MIN" else max
             return [pick(values, key=rank) if values and None not in values else None for values in groups]
+        case "GROUP_CONCAT":
+            return [_concatenated(values, aggregate.separator) for values in groups]
     sound = {
         index: [term for term in values if term]
         for index, values in enumerate(groups)
         if values and all(term and is_literal(term) and is_writable(term) for term in set(values))
     }
-    computed = oxigraph.aggregate(aggregate.function, list(sound.values()), aggregate.separator)
+    computed = oxigraph.aggregate(aggregate.function, list(sound.values()))
     results = dict(zip(sound, computed, strict=True))
-    return [
-        results.get(i) if values else _OF_NO_VALUES[aggregate.function] for i, values in enumerate(groups)
-    ]
+    return [results.get(i) if values else integer(0) for i, values in enumerate(groups)]
+
+
+def _concatenated(values: Column, separator: str) -> Term | None:
+    texts = [text_of(term) for term in values if term and not is_blank(term)]
+    return literal(separator.join(texts)) if len(texts) == len(values) else None

@@ -40,14 +40,14 @@ def ascending(literals: Sequence[Term]) -> list[Term]:
     return [literals[int(text_of(row[_NUMBER]))] for row in ordered]
 
 
-def aggregate(function: str, groups: Sequence[Sequence[Term]], separator: str) -> list[Term | None]:
+def aggregate(function: str, groups: Sequence[Sequence[Term]]) -> list[Term | None]:
     """The set function's value for each group, none of which is empty."""
     if not groups:
         return []
     table = op.Values(
         (_NUMBER, _VALUE), tuple((integer(n), t) for n, terms in enumerate(groups) for t in terms)
     )
-    grouped = op.Group(table, (_NUMBER,), (op.Aggregate(_RESULT, function, _VALUE, separator=separator),))
+    grouped = op.Group(table, (_NUMBER,), (op.Aggregate(_RESULT, function, _VALUE),))
     return _by_number(_select(op.Project(grouped, (_NUMBER, _RESULT))), len(groups))
 
 

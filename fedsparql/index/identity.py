@@ -20,6 +20,8 @@ class Identity:
     owns_unlisted_blanks: bool = False
     """Whether there are blank subjects too, at a local endpoint, whose labels mean nothing later."""
     base: tuple[str, ...] = ()
+    discovered: frozenset[Term] = frozenset()
+    """The IRIs that only the sources' links have linked."""
     capped: tuple[Term, ...] = ()
     """The resources that were stopped from growing."""
 

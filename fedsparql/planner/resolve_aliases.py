@@ -36,9 +36,7 @@ class _Level:
         self._names = context.view.identity.names
         nodes = list(_nodes(root))
         self._below = {id(n): _Level(n.input, context) for n in nodes if isinstance(n, op.Project | op.Group)}
-        self.spelt: set[Var] = set()
-        while more := {variable for node in nodes for variable in self._spells(node)} - self.spelt:
-            self.spelt |= more
+        self.spelt: set[Var] = {variable for node in nodes for variable in self._spells(node)}
         matched = {variable for node in nodes for variable in self._matches(node)}
         self._twins = {v: context.fresh(v) for v in sorted(self.spelt & matched) if v not in kept}
 
@@ -67,7 +65,7 @@ class _Level:
             case op.Group(_, keys, aggregates):
                 below = self._below[id(node)]
                 picks = (a for a in aggregates if a.function in ("MIN", "MAX", "SAMPLE") and a.argument)
-                spelt = [a.variable for a in picks if below._may_be_alias(a.argument)]
+                spelt = [a.variable for a in picks if self._may_be_alias(a.argument)]
                 return [key for key in keys if key in below.spelt] + spelt
         return []
 
@@ -84,8 +82,8 @@ class _Level:
 
     def _may_be_alias(self, expression: Expression | None) -> bool:
         match expression:
-            case Var():
-                return expression in self.spelt
+            case Var():  # Even a pattern over the view can give one: the object of a link.
+                return True
             case Call("IF" | "COALESCE", arguments):
                 return any(map(self._may_be_alias, arguments))
             case Call(function):

@@ -12,7 +12,8 @@ from itertools import combinations
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, Exists, Expression, is_repeatable
 from fedsparql.algebra.terms import XSD, XSD_STRING, Var, is_iri, keeps_spelling
-from fedsparql.algebra.tree import Node, children, walk
+from fedsparql.algebra.tree import Node, children, mentions, walk
+from fedsparql.algebra.variables import certain
 from fedsparql.planner.plan import OWN, Merge, Request, is_service
 from fedsparql.planner.view import View
 
@@ -163,17 +164,31 @@ def _loses_a_spelling(candidate: _Candidate) -> Iterator[str]:
 
 
 def _computes_otherwise(candidate: _Candidate) -> Iterator[str]:
-    if candidate.is_embedded:
-        return
-    if any(call.function == "/" for call in candidate.calls):
-        yield "some engines divide whole numbers otherwise"
-    match candidate.operator:
-        case op.Extend(expression=Call() | Exists()):
+    operator = candidate.operator
+    aggregates = {each.function for each in operator.aggregates} if isinstance(operator, op.Group) else set()
+    if "GROUP_CONCAT" in aggregates:
+        yield "engines differ on GROUP_CONCAT"
+    if not candidate.is_embedded:
+        if "AVG" in aggregates or any(call.function == "/" for call in candidate.calls):
+            yield "some engines divide whole numbers otherwise"
+        if isinstance(operator, op.Extend) and not isinstance(operator.expression, str):
             yield "engines spell computed values differently"
-        case op.Group(aggregates=aggregates) if any(
-            a.function in ("AVG", "GROUP_CONCAT") for a in aggregates
-        ):
-            yield "engines differ on AVG and GROUP_CONCAT"
+
+
+def _shows_a_variable_too_early(candidate: _Candidate) -> Iterator[str]:
+    """Engines run a join as a loop, and some then let an inner group see the outer row."""
+    match candidate.operator:
+        case op.Join(operands):
+            inner = operands
+        case op.LeftJoin(_, right):
+            inner = (right,)
+        case _:
+            return
+    for request in inner:
+        assert isinstance(request, Request)
+        outer = {v for other in candidate.requests if other is not request for v in other.variables}
+        for variable in sorted(outer.intersection(mentions(request.piece.pattern)) - certain(request)):
+            yield f"an inner group might see ?{variable} where it must find it unbound"
 
 
 CONDITIONS: tuple[Callable[[_Candidate], Iterator[str]], ...] = (
@@ -186,6 +201,7 @@ CONDITIONS: tuple[Callable[[_Candidate], Iterator[str]], ...] = (
     _is_not_repeatable,
     _loses_a_spelling,
     _computes_otherwise,
+    _shows_a_variable_too_early,
 )
 
 

@@ -14,6 +14,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, all_of, call
 from fedsparql.algebra.terms import SAME_AS, Term, Var, is_iri
 from fedsparql.algebra.tree import map_children
+from fedsparql.algebra.variables import possible
 from fedsparql.index.summaries import Shape
 from fedsparql.planner.apply_mappings import mapped_alternatives
 from fedsparql.planner.graphs import ActiveGraph, NamedGraphs, is_matched_by_triple
@@ -123,6 +124,8 @@ class _Unfolder:
             if not isinstance(other, Var):
                 return op.UNIT if other in others else op.NOTHING
             found = op.Values((other,), tuple((each,) for each in others))
+        if self.local_only and identity.discovered:
+            found = op.Filter(found, call("NOT IN", possible(found)[-1], *identity.discovered))
         return op.Extend(found, predicate, SAME_AS) if isinstance(predicate, Var) else found
 
 

@@ -40,6 +40,7 @@ async def read_identity(
     resources = Resources()
     for subject, object_ in links:
         resources.link(subject, object_)
+    stated = set(resources.linked_iris())
     asked: set[Term] = set()
     while followed and (new := [each for each in resources.linked_iris() if each not in asked]):
         asked.update(new)
@@ -58,7 +59,7 @@ async def read_identity(
     described = {row[S] for row in subjects}
     unlisted = set() if local.is_embedded else set(filter(is_blank, described))
     identity = resources.identity(described - unlisted, {subject for subject, _ in links}, base)
-    return replace(identity, owns_unlisted_blanks=bool(unlisted))
+    return replace(identity, owns_unlisted_blanks=bool(unlisted), discovered=frozenset(asked - stated))
 
 
 async def _links(source: Source, given: op.Operator, predicates: Sequence[Term]) -> list[tuple[Term, Term]]:

@@ -60,7 +60,9 @@ def compare(federation, world, query):
     for scope in SCOPES:
         expected = answer(world, query, scope)
         try:
-            found = difference(expected, ask(federation, query.text, scope=scope), ordered=bool(query.order_by))
+            found = difference(
+                expected, ask(federation, query.text, scope=scope), ordered=bool(query.order_by)
+            )
         except Exception as error:
             found = repr(error)
         yield scope, bool(expected), found

@@ -13,7 +13,7 @@ import warnings
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pyoxigraph as ox
 
@@ -261,7 +261,9 @@ class _Handler(BaseHTTPRequestHandler):
         self._answer(urlsplit(self.path).query)
 
     def do_POST(self):
-        self._answer(self.rfile.read(int(self.headers.get("Content-Length", 0))).decode())
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+        is_direct = self.headers.get_content_type() == "application/sparql-query"
+        self._answer(urlencode({"query": body}) if is_direct else body)
 
     def _answer(self, form):
         match parse_qs(form).get("query"):

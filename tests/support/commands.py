@@ -1,0 +1,57 @@
+"""Runs the real command in a process of its own."""
+
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+from contextlib import contextmanager
+from dataclasses import dataclass
+from email.message import Message
+from urllib.parse import urlencode
+
+COMMAND = (sys.executable, "-m", "fedsparql")
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def fedsparql(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+@dataclass
+class Server:
+    url: str
+    process: subprocess.Popen
+
+
+@contextmanager
+def server(*arguments, command="serve"):
+    with subprocess.Popen(
+        [*COMMAND, command, "--port", "0", *map(str, arguments)], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield Server(
+                next(line for line in process.stdout if line.startswith("Serving")).split()[1], process
+            )
+        finally:
+            process.terminate()
+
+
+@dataclass
+class Reply:
+    status: int
+    headers: Message
+    body: bytes
+
+    @property
+    def text(self):
+        return self.body.decode()
+
+
+def request(url, parameters=(), *, body=None, method=None, headers=None):
+    address = f"{url}?{urlencode(parameters)}" if parameters else url
+    try:
+        response = _DIRECT.open(urllib.request.Request(address, body, headers or {}, method=method))
+    except urllib.error.HTTPError as error:
+        response = error
+    with response:
+        return Reply(response.status, response.headers, response.read())
