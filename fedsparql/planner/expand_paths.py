@@ -13,7 +13,7 @@ from fedsparql.algebra.expressions import call
 from fedsparql.algebra.terms import SAME_AS, Term, Var
 from fedsparql.algebra.tree import Node, map_children
 from fedsparql.algebra.variables import FreshVariables
-from fedsparql.planner.normalise import patterns_of, without_repeats
+from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.plan import Closure
 from fedsparql.planner.view import Context
 
@@ -59,14 +59,14 @@ def _expand(subject: Var | Term, path: paths.Path, object_: Var | Term, fresh: F
             return Closure(
                 subject, object_, times, start, end, step, _nodes(start, fresh) if is_open else None
             )
-    return without_repeats(op.Triple(subject, path, object_), fresh)
+    return op.Triple(subject, path, object_)
 
 
 def _all_but(
     subject: Var | Term, excluded: tuple[Term, ...], object_: Var | Term, fresh: FreshVariables
 ) -> op.Operator:
     predicate = fresh("predicate")
-    triple = without_repeats(op.Triple(subject, predicate, object_), fresh)
+    triple = op.Triple(subject, predicate, object_)
     return op.Filter(triple, call("NOT IN", predicate, *excluded)) if excluded else triple
 
 

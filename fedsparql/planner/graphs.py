@@ -43,12 +43,16 @@ def _has_a_triple_in_each_row(operator: op.Operator) -> bool:
         case op.Union(operands):
             return all(map(_has_a_triple_in_each_row, operands))
         case op.Join(operands):
-            rest = [operand for operand in operands if not isinstance(operand, op.Values)]
+            rest = [operand for operand in operands if not _is_table(operand)]
             return bool(rest) and all(map(_has_a_triple_in_each_row, rest))
         case op.LeftJoin(left, right, condition):
             return not has_exists(condition) and all(map(_has_a_triple_in_each_row, (left, right)))
         case op.Filter(inner, expression) | op.Extend(inner, _, expression):
             return not has_exists(expression) and _has_a_triple_in_each_row(inner)
         case Named(inner):
-            return isinstance(inner, op.Values) or _has_a_triple_in_each_row(inner)
+            return _has_a_triple_in_each_row(inner)
     return False
+
+
+def _is_table(operator: op.Operator) -> bool:
+    return _is_table(operator.input) if isinstance(operator, Named) else isinstance(operator, op.Values)

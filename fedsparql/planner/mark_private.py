@@ -17,7 +17,8 @@ def mark_private(plan: op.Operator, context: Context) -> op.Operator:
     requests = [node for node in nodes if isinstance(node, p.Request)]
     remote = [request for request in requests if not context.view.is_embedded(request.source)]
     # A SERVICE may name any endpoint, a source of the view included.
-    by_source = Counter("" if any(map(p.is_service, remote)) else request.source for request in remote)
+    has_service = any(map(p.is_service, remote))
+    by_source = Counter("" if has_service else request.source for request in remote)
     once = set(_run_once(plan))
     uses = Counter(mentions(plan))
     copies = Counter(map(id, requests))  # One for each start node, of which each row has just one.

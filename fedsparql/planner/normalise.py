@@ -1,17 +1,17 @@
 """Removes the special cases that later passes would each have to know.
 
-ASK { [] :knows ?x . ?x :likes ?x }
--> SELECT () { ?_blank1 :knows ?x { ?x :likes ?_same1 FILTER sameTerm(?x, ?_same1) } } LIMIT 1
+ASK { [] :born ?day FILTER (?day < NOW()) }
+-> SELECT () { ?_blank1 :born ?day FILTER (?day < "2030-01-01T12:00:00Z") } LIMIT 1
 """
 
 from dataclasses import replace
 from datetime import UTC, datetime
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Call, call
+from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import XSD_DATE_TIME, Term, Var, is_blank, literal
 from fedsparql.algebra.tree import Node, map_children, mentions, substitute, walk
-from fedsparql.algebra.variables import FreshVariables, possible
+from fedsparql.algebra.variables import possible
 from fedsparql.planner.view import Context
 
 
@@ -38,23 +38,11 @@ def normalise(plan: op.Operator, context: Context) -> op.Operator:
                 return simplify(inner)
             case Call("NOW"):
                 return now
-            case op.Triple():
-                return without_repeats(node, context.fresh)
         return map_children(node, simplify)
 
     plain = simplify(name_blanks(plan))
     assert isinstance(plain, op.Operator)
     return _project(plain, context.query)
-
-
-def without_repeats(triple: op.Triple, fresh: FreshVariables) -> op.Operator:
-    """A repeated variable is a join, which a source cannot always be left to do."""
-    terms = [triple.subject, triple.predicate, triple.object]
-    for position in (2, 1):
-        if isinstance(variable := terms[position], Var) and variable in terms[:position]:
-            terms[position] = twin = fresh("same")
-            return op.Filter(without_repeats(op.Triple(*terms), fresh), call("SAMETERM", variable, twin))
-    return triple
 
 
 def _project(plan: op.Operator, query: op.Query) -> op.Operator:

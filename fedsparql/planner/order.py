@@ -23,6 +23,8 @@ from fedsparql.planner.view import Context
 
 FEW_ROWS = 100
 """So few that fetching them whole costs no more than a request does anyway."""
+MAX_STARTS = 32
+"""Each start node gets a plan of its own, so with more of them the pattern runs once and is filtered."""
 
 
 def order(plan: op.Operator, context: Context) -> op.Operator:
@@ -105,7 +107,11 @@ class _Orderer:
 
     def _is_large(self, operator: op.Operator, starts: int) -> bool:
         cost = starts * len(self._context.view.identity.own) + FEW_ROWS
-        return self._at_most.rows(operator) > cost and 5 * self._likely.rows(operator) > cost
+        return (
+            starts <= MAX_STARTS
+            and self._at_most.rows(operator) > cost
+            and 5 * self._likely.rows(operator) > cost
+        )
 
     def _from_own_resources(self, operator: op.Operator, variables: list[Var]) -> op.Operator:
         branches = []

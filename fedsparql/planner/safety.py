@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import combinations
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Call, Exists, Expression, is_repeatable
+from fedsparql.algebra.expressions import Call, Expression, is_repeatable
 from fedsparql.algebra.terms import XSD, XSD_STRING, Var, is_iri, keeps_spelling
 from fedsparql.algebra.tree import Node, children, mentions, walk
 from fedsparql.algebra.variables import certain

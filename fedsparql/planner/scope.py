@@ -45,18 +45,23 @@ class _Joined:
     unions: list[op.Union] = field(default_factory=list)
     given: set[Var] = field(default_factory=set)
     """The variables of VALUES, BIND, SERVICE and subqueries."""
+    in_graph: dict[int, op.Operator] = field(default_factory=dict)
+    """By the `id` of each pattern, that pattern inside its GRAPH, if it has one."""
 
-    def add(self, operator: op.Operator) -> "_Joined":
+    def add(self, operator: op.Operator, graph: Var | Term | None = None) -> "_Joined":
         match operator:
             case op.Triple() | op.PathPattern():
                 self.patterns.append(operator)
+                self.in_graph[id(operator)] = op.Graph(graph, operator) if graph else operator
+            case op.Graph(name, inner):
+                self.add(inner, name)
             case op.Union():
                 self.unions.append(operator)
             case op.Extend(inner, variable):
-                self.add(inner).given.add(variable)
+                self.add(inner, graph).given.add(variable)
             case _ if (below := _joined_children(operator)) is not None:
                 for child in below:
-                    self.add(child)
+                    self.add(child, graph)
             case _:
                 self.given.update(possible(operator))
         return self
@@ -104,7 +109,7 @@ class _Window:
         for union in joined.unions:
             if in_doubt.intersection(possible(union)) or not self._sure(union, anchors, joined.given):
                 return op.union(*(self._guard(each, outside) for each in self._choices(operator, union)))
-        return op.Filter(operator, all_of(map(_test, doubtful))) if doubtful else operator
+        return op.Filter(operator, all_of(_test(each, joined) for each in doubtful)) if doubtful else operator
 
     def _choices(self, operator: op.Operator, union: op.Union) -> Iterator[op.Operator]:
         for branch in union.operands:
@@ -186,12 +191,12 @@ def _candidates(pattern: Pattern) -> tuple[Var | Term, ...]:
     return (pattern.subject,) if is_typing else (pattern.subject, pattern.object)
 
 
-def _test(component: list[Pattern]) -> Expression:
+def _test(component: list[Pattern], joined: _Joined) -> Expression:
     variables = dict.fromkeys(e for pattern in component for e in _candidates(pattern) if isinstance(e, Var))
     own = call(OWN, *variables)
     if any(isinstance(p, op.Triple) or _ends_at_subject(p.path) for p in component):
         return own  # What the local data alone gives has an own resource there.
-    return any_of((own, Exists(LocalOnly(op.join(*component)))))
+    return any_of((own, Exists(LocalOnly(op.join(*(joined.in_graph[id(p)] for p in component))))))
 
 
 def _ends_at_subject(path: paths.Path) -> bool:

@@ -39,7 +39,7 @@ class _Unfolder:
     def visit(self, node: Any) -> Any:
         match node:
             case op.Triple():
-                return Merge(tuple(self._alternatives(node)))
+                return self._triple(node)
             case op.Service():
                 return service_plan(node)
             case op.Graph():
@@ -49,6 +49,15 @@ class _Unfolder:
             case Closure(subject, object_):
                 node = replace(node, subject=self._name(subject), object=self._name(object_))
         return map_children(node, self.visit)
+
+    def _triple(self, triple: op.Triple) -> op.Operator:
+        terms = [triple.subject, triple.predicate, triple.object]
+        for position in (2, 1):
+            # A repeated variable is a join, which a source cannot always be left to do.
+            if isinstance(variable := terms[position], Var) and variable in terms[:position]:
+                terms[position] = copy = self.context.fresh("same")
+                return op.Filter(self._triple(op.Triple(*terms)), call("SAMETERM", variable, copy))
+        return Merge(tuple(self._alternatives(triple)))
 
     def _name(self, end: Var | Term) -> Var | Term:
         return self.context.view.identity.name(end)

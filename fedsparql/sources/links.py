@@ -33,9 +33,11 @@ def values(variable: Var, terms: Sequence[Term]) -> op.Values:
 async def read_identity(
     local: Source, followed: Sequence[Source], predicates: Sequence[Term], base: Sequence[str]
 ) -> Identity:
+    """Local links count in any graph, and a source's in its default graph."""
+    link = op.union(*(op.Triple(S, predicate, O) for predicate in predicates))
     others = op.Filter(in_any_graph(TRIPLE), call("!", is_link(predicates)))
     links, subjects = await asyncio.gather(
-        _links(local, op.UNIT, predicates), all_rows(local.select(op.Distinct(op.Project(others, (S,)))))
+        _links(local, in_any_graph(link)), all_rows(local.select(op.Distinct(op.Project(others, (S,)))))
     )
     resources = Resources()
     for subject, object_ in links:
@@ -47,7 +49,7 @@ async def read_identity(
         new = list(filter(is_writable, new))
         replies = await asyncio.gather(
             *(
-                _links(source, values(end, new[start : start + _BATCH]), predicates)
+                _links(source, op.join(values(end, new[start : start + _BATCH]), link))
                 for source in followed
                 for start in range(0, len(new), _BATCH)
                 for end in (S, O)
@@ -62,7 +64,6 @@ async def read_identity(
     return replace(identity, owns_unlisted_blanks=bool(unlisted), discovered=frozenset(asked - stated))
 
 
-async def _links(source: Source, given: op.Operator, predicates: Sequence[Term]) -> list[tuple[Term, Term]]:
-    stated = op.union(*(in_any_graph(op.Triple(S, predicate, O)) for predicate in predicates))
-    links = op.Filter(op.join(given, stated), all_of((call("ISIRI", S), call("ISIRI", O))))
+async def _links(source: Source, pattern: op.Operator) -> list[tuple[Term, Term]]:
+    links = op.Filter(pattern, all_of((call("ISIRI", S), call("ISIRI", O))))
     return [(row[S], row[O]) for row in await all_rows(source.select(op.Distinct(op.Project(links, (S, O)))))]

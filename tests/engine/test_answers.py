@@ -27,10 +27,15 @@ def test_construct_gives_each_triple_once_and_none_that_is_ill_formed(world):
 
 def test_construct_makes_new_blank_nodes_for_each_row(world):
     w = world(LINK, "x:a v:p 1, 2 .")
-    assert {t.split()[0] for t in w.triples("CONSTRUCT { _:n v:is ?o ; v:of ?s } { ?s v:p ?o }")} == {"_:b0", "_:b1"}
+    assert {t.split()[0] for t in w.triples("CONSTRUCT { _:n v:is ?o ; v:of ?s } { ?s v:p ?o }")} == {
+        "_:b0",
+        "_:b1",
+    }
 
 
-@pytest.mark.parametrize("query", ["DESCRIBE :a", "DESCRIBE x:a", "DESCRIBE ?s { ?s v:p ?o }", "DESCRIBE :a { ?s v:no ?o }"])
+@pytest.mark.parametrize(
+    "query", ["DESCRIBE :a", "DESCRIBE x:a", "DESCRIBE ?s { ?s v:p ?o }", "DESCRIBE :a { ?s v:no ?o }"]
+)
 def test_describe_is_closed_over_blank_nodes(world, query):
     w = world(LINK + ":a v:own [ v:n 0 ] .", "x:a v:p [ v:q [ v:r x:b ] ] . x:b v:n 1 .")
     found = [triple.split() for triple in w.triples(query)]
@@ -82,11 +87,21 @@ def test_csv_holds_the_bare_text(world):
     written = w.federation.query(w.text("SELECT ?o ?unbound { :a v:p ?o }")).serialize("csv").decode()
     header, *rows = csv.reader(io.StringIO(written, newline=""))
     assert header == ["o", "unbound"]
-    assert {cell for cell, _ in rows} == {'a <b> & "c",\r\n\td', "é", "1.5", "-2", "true", "_:b0", "http://e.example/?a=1&b=2"}
+    assert {cell for cell, _ in rows} == {
+        'a <b> & "c",\r\n\td',
+        "é",
+        "1.5",
+        "-2",
+        "true",
+        "_:b0",
+        "http://e.example/?a=1&b=2",
+    }
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize(("name", "parser"), [("turtle", "turtle"), ("ntriples", "nt"), ("jsonld", "json-ld"), ("rdfxml", "xml")])
+@pytest.mark.parametrize(
+    ("name", "parser"), [("turtle", "turtle"), ("ntriples", "nt"), ("jsonld", "json-ld"), ("rdfxml", "xml")]
+)
 def test_the_graph_formats_agree(world, name, parser):
     w = world(AWKWARD)
     result = w.federation.query("CONSTRUCT WHERE { ?s ?p ?o }")

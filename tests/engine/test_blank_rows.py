@@ -9,8 +9,16 @@ MANY = "".join(f"x:o{n} v:offer x:p{n} . x:p{n} v:price 0 ." for n in range(150)
 @pytest.mark.parametrize("batch_size", [1, 500])
 def test_patterns_that_cannot_travel_together_still_join_through_a_blank_node(world, batch_size):
     first = "x:a v:offer [ v:price 1 ], [ v:price 2 ] . x:b v:offer [ v:price 3 ] ." + MANY
-    w = world(LINKS + ":a v:offer [ v:price 4 ] .", first, "y:a v:offer [ v:price 5 ] .", batch_size=batch_size)
-    assert w.rows("SELECT ?s ?price { ?s v:offer ?o . ?o v:price ?price }") == [":a 1", ":a 2", ":a 4", ":a 5", ":b 3"]
+    w = world(
+        LINKS + ":a v:offer [ v:price 4 ] .", first, "y:a v:offer [ v:price 5 ] .", batch_size=batch_size
+    )
+    assert w.rows("SELECT ?s ?price { ?s v:offer ?o . ?o v:price ?price }") == [
+        ":a 1",
+        ":a 2",
+        ":a 4",
+        ":a 5",
+        ":b 3",
+    ]
 
 
 def test_one_blank_node_is_one_across_batches(world):

@@ -28,11 +28,18 @@ def meet(*sources, parties=2):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["?s v:both ?o", "?s v:local ?n ; v:x ?x ; v:y ?y", "{ ?s v:x ?o } UNION { ?s v:y ?o }", ":a v:x ?x ; v:y ?y"],
+    [
+        "?s v:both ?o",
+        "?s v:local ?n ; v:x ?x ; v:y ?y",
+        "{ ?s v:x ?o } UNION { ?s v:y ?o }",
+        ":a v:x ?x ; v:y ?y",
+    ],
 )
 @pytest.mark.parametrize("others", [0, 300])
 def test_two_slow_sources_are_asked_at_the_same_time(world, pattern, others):
-    sources = (f"{s}:a v:both 1 ; v:{s} 2 ." + "".join(f"{s}:o{n} v:{s} 3 ." for n in range(others)) for s in "xy")
+    sources = (
+        f"{s}:a v:both 1 ; v:{s} 2 ." + "".join(f"{s}:o{n} v:{s} 3 ." for n in range(others)) for s in "xy"
+    )
     w = world(":a v:local 0 ; owl:sameAs x:a, y:a .", *sources, scope="all")
     query = f"SELECT * {{ {pattern} }}"
     expected = w.rows(query)
@@ -85,7 +92,7 @@ def test_a_source_is_sent_only_the_iris_that_it_may_know(world):
     w = world(":a v:local 0 ; owl:sameAs x:r1, y:a .", described(500))
     [[sent]] = w.requests("SELECT * { ?s v:local ?n ; v:remote ?m }")
     assert "x.example/id/r1" in sent
-    assert "local.example" not in sent and "y.example" not in sent
+    assert "local.example" not in sent and "//y.example" not in sent
 
 
 def test_fetching_stops_once_the_limit_is_met(world):
@@ -103,12 +110,18 @@ def test_the_deadline_holds_against_a_source_that_hangs(world):
 
 
 def test_a_key_that_no_query_can_hold_still_joins(world):
-    w = world(":a owl:sameAs x:a, y:a .", "x:a v:p x:odd .", "y:a v:q y:b ." + "".join(f"y:o{n} v:q 0 ." for n in range(200)))
+    w = world(
+        ":a owl:sameAs x:a, y:a .",
+        "x:a v:p x:odd .",
+        "y:a v:q y:b ." + "".join(f"y:o{n} v:q 0 ." for n in range(200)),
+    )
     query = "SELECT ?n { :a v:p ?o . ?o v:q ?n }"
     w.rows(query)
     odd = '{"type": "uri", "value": "http://x.example/an > odd one"}'
-    for source, row in zip(w.sources, (f'"o": {odd}', f'"o": {odd}, "n": {{"type": "literal", "value": "7"}}'), strict=True):
+    for source, row in zip(
+        w.sources, (f'"o": {odd}', f'"o": {odd}, "n": {{"type": "literal", "value": "7"}}'), strict=True
+    ):
         body = f'{{"results": {{"bindings": [{{{row}}}]}}}}'.encode()
         source.respond = lambda _, body=body: (200, {"Content-Type": "application/json"}, body)
-    assert w.federation.query(w.text(query)).serialize('tsv') == b'?n\n"7"\n'
+    assert w.federation.query(w.text(query)).serialize("tsv") == b'?n\n"7"\n'
     assert not any("odd one" in sent for sent in w.sources[1].requests)

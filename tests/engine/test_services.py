@@ -10,10 +10,15 @@ def w(world):
 
 
 def test_a_service_inside_a_service_is_reached_from_here(w):
-    assert w.rows("SELECT ?n { SERVICE <0> { ?s v:next ?o OPTIONAL { SERVICE <1> { ?o v:p ?n } } } }") == ["2"]
+    assert w.rows("SELECT ?n { SERVICE <0> { ?s v:next ?o OPTIONAL { SERVICE <1> { ?o v:p ?n } } } }") == [
+        "2"
+    ]
 
 
-@pytest.mark.parametrize("pattern", ["VALUES ?at { <0> <1> } SERVICE ?at { ?s v:p ?n }", "SERVICE ?at { ?s v:p ?n } VALUES ?at { <0> <1> }"])
+@pytest.mark.parametrize(
+    "pattern",
+    ["VALUES ?at { <0> <1> } SERVICE ?at { ?s v:p ?n }", "SERVICE ?at { ?s v:p ?n } VALUES ?at { <0> <1> }"],
+)
 def test_a_variable_names_the_endpoint(w, pattern):
     assert w.rows(f"SELECT ?n {{ {pattern} }}") == ["1", "2"]
 
@@ -28,7 +33,9 @@ def test_a_dead_endpoint_is_an_error_unless_it_is_silent(w):
         with pytest.raises(SourceError, match=dead):
             w.rows(f"SELECT * {{ SERVICE <{dead}> {{ ?s ?p ?o }} }}")
         assert w.rows(f"SELECT * {{ :a v:p ?n SERVICE SILENT <{dead}> {{ ?s ?p ?n }} }}") == ["1 - -"]
-        assert w.rows(f"SELECT ?n {{ VALUES ?at {{ <1> <{dead}> }} SERVICE SILENT ?at {{ ?s v:p ?n }} }}") == ["-", "2"]
+        assert w.rows(
+            f"SELECT ?n {{ VALUES ?at {{ <1> <{dead}> }} SERVICE SILENT ?at {{ ?s v:p ?n }} }}"
+        ) == ["-", "2"]
 
 
 def test_rows_keep_their_number(w):
@@ -36,7 +43,10 @@ def test_rows_keep_their_number(w):
 
 
 def test_bindings_do_not_go_under_a_limit_or_into_a_filter(w):
-    assert w.rows("SELECT * { VALUES ?p { v:p } SERVICE <0> { SELECT ?p { ?s ?p ?o } ORDER BY ?p LIMIT 1 } }") == []
+    assert (
+        w.rows("SELECT * { VALUES ?p { v:p } SERVICE <0> { SELECT ?p { ?s ?p ?o } ORDER BY ?p LIMIT 1 } }")
+        == []
+    )
     assert w.rows("SELECT ?s { VALUES ?z { 1 } SERVICE <0> { ?s v:p ?n FILTER (!BOUND(?z)) } }") == ["x:a"]
 
 

@@ -19,8 +19,14 @@ def spelt(world):
         ("SELECT ?o { :a v:p ?o FILTER (?o = 1) } ORDER BY ?o", [ODD, "1"]),
         ("SELECT (STR(?o) AS ?s) { :a v:p ?o }", ['"01"', '"1"']),
         ("SELECT (DATATYPE(?o) AS ?t) { :a v:p ?o }", ["xsd:int", "xsd:integer"]),
-        ("SELECT (sameTerm(?o, 1) AS ?t) ?o { :a v:p ?o }", [f'"false"^^xsd:boolean {ODD}', '"true"^^xsd:boolean 1']),
-        ("SELECT (MAX(?o) AS ?m) (COALESCE(?none, MIN(?o)) AS ?n) { :a v:q ?o }", ['"1.50"^^xsd:decimal "1.50"^^xsd:decimal']),
+        (
+            "SELECT (sameTerm(?o, 1) AS ?t) ?o { :a v:p ?o }",
+            [f'"false"^^xsd:boolean {ODD}', '"true"^^xsd:boolean 1'],
+        ),
+        (
+            "SELECT (MAX(?o) AS ?m) (COALESCE(1/0, MIN(?o)) AS ?n) { :a v:q ?o }",
+            ['"1.50"^^xsd:decimal "1.50"^^xsd:decimal'],
+        ),
         ("SELECT (SUM(?o) AS ?sum) { :a v:p ?o }", ["2"]),
         (f"SELECT ?o {{ VALUES ?o {{ {ODD} }} :a v:p ?o }}", [ODD]),
     ],
@@ -33,7 +39,9 @@ def test_a_sources_literals_pass_through_and_compare_as_terms(spelt, query, rows
 @pytest.mark.parametrize("literal", [ODD, "1.50", '"2020-01-01T00:00:00+00:00"^^xsd:dateTime', '"hue"@en-GB'])
 @pytest.mark.parametrize("pattern", [":a v:local ?o . ?s v:p ?o", "x:b v:p ?o . ?s v:local ?o"])
 def test_the_stores_rewriting_never_breaks_a_join_with_a_source(world, literal, pattern, keep_spelling):
-    local = f":a v:local {literal} ." + MANY.replace("x:", ":").replace("v:p", "v:local").replace(" .", "0000 .")
+    local = f":a v:local {literal} ." + MANY.replace("x:", ":").replace("v:p", "v:local").replace(
+        " .", "0000 ."
+    )
     w = world(local, f"x:b v:p {literal} ." + MANY, keep_spelling=keep_spelling)
     assert len(w.rows(f"SELECT ?s {{ {pattern} }}")) == 1
 

@@ -20,3 +20,18 @@ def test_an_alias_that_bind_copies_from_a_plain_pattern_matches_as_its_resource(
 def test_an_exists_in_an_inner_group_does_not_see_the_outer_row_at_a_source(world):
     w = world("", "x:a v:p x:b . x:b v:q x:c . x:c v:r x:d .", scope="all")
     assert w.rows("SELECT ?z { ?x v:p ?y { ?y v:q ?z FILTER NOT EXISTS { ?x v:r ?w } } }") == []
+
+
+def test_a_repeated_variable_compares_names_when_the_tested_row_holds_an_alias(world):
+    w = world(":a owl:sameAs x:a ; v:knows :a .")
+    assert w.rows("SELECT * { VALUES ?s { x:a } FILTER EXISTS { ?s v:knows ?s } }") == ["x:a"]
+
+
+def test_what_the_local_data_alone_gives_is_judged_in_the_patterns_own_graph(world):
+    w = world(":a a v:Place . v:g { :a v:p :a }", "v:g { x:b a v:Place ; v:p x:b }")
+    assert w.rows("SELECT ?s { GRAPH v:g { ?s v:p* ?o } }") == [":a"]
+
+
+def test_only_links_in_a_sources_default_graph_are_followed(world):
+    w = world(":a owl:sameAs x:a .", "v:g { x:a owl:sameAs y:a }", follow_links=True)
+    assert w.rows("SELECT * { :a owl:sameAs ?alias }") == ["x:a"]

@@ -8,7 +8,15 @@ from tests.support.corpora import PROJECT, needs_corpora
 pytestmark = needs_corpora
 
 RESPELT = (
-    *("open-eq-01", "date-3", "dawg-str-1", "dawg-str-2", "sameTerm-simple", "sameTerm-eq", "sameTerm-not-eq"),
+    *(
+        "open-eq-01",
+        "date-3",
+        "dawg-str-1",
+        "dawg-str-2",
+        "sameTerm-simple",
+        "sameTerm-eq",
+        "sameTerm-not-eq",
+    ),
     *("eq-graph-1", "eq-graph-2", "distinct-1", "distinct-9", "csv03", "tsv03"),
     *("cast-bool", "cast-int", "cast-float", "cast-double", "cast-decimal", "cast-string"),
 )

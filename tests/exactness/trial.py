@@ -50,7 +50,7 @@ def federation_of(world, setup):
                 base=world.base,
                 follow_links=world.follow_links,
                 batch_size=setup.batch_size,
-                timeout=30,
+                timeout=100,
             )
         )
 

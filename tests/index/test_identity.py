@@ -49,7 +49,12 @@ def test_same_as_with_a_literal_or_a_blank_node_is_no_link(world):
     assert w.rows("SELECT * { ?s ?p ?o }") == [':a owl:sameAs "text"', "_:b0 owl:sameAs x:a", "x:a v:p 1"]
 
 
-CHAIN = (":a owl:sameAs x:a .", "y:a owl:sameAs x:a . x:b owl:sameAs y:b .", "y:a owl:sameAs z:a .", "z:a v:p 1 . y:b v:p 2 .")
+CHAIN = (
+    ":a owl:sameAs x:a .",
+    "y:a owl:sameAs x:a . x:b owl:sameAs y:b .",
+    "y:a owl:sameAs z:a .",
+    "z:a v:p 1 . y:b v:p 2 .",
+)
 
 
 def test_a_source_reached_only_through_other_sources_contributes_with_follow_links(world):
@@ -65,7 +70,9 @@ def test_discovered_links_are_kept_until_they_expire(world, ttl, rows):
     assert w.rows("SELECT ?o { :a v:p ?o }") == rows
 
 
-@pytest.mark.parametrize("shape", ["x:n{0} owl:sameAs x:n{1} .", "x:n0 owl:sameAs x:n{1} ."], ids=["chain", "star"])
+@pytest.mark.parametrize(
+    "shape", ["x:n{0} owl:sameAs x:n{1} .", "x:n0 owl:sameAs x:n{1} ."], ids=["chain", "star"]
+)
 def test_a_runaway_resource_stops_growing_and_is_reported(world, shape):
     w = world(":a owl:sameAs x:n0 .", "".join(shape.format(n, n + 1) for n in range(1100)), follow_links=True)
     result = w.federation.query(w.text("SELECT ?alias { :a owl:sameAs ?alias }"))

@@ -45,7 +45,11 @@ def test_a_mapping_can_be_switched_off(world, mapping, rows):
 def test_a_mapping_holds_only_for_the_source_that_it_names(world):
     w = world(":a owl:sameAs x:a, y:a .", "x:a v:p 1 .", "y:a v:p 2 .")
     urls = [source.url for source in w.sources]
-    mapped = world(":a owl:sameAs x:a, y:a .", sources=urls, mappings=[{"source": urls[1], "local": "v:q", "remote": "v:p"}])
+    mapped = world(
+        ":a owl:sameAs x:a, y:a .",
+        sources=urls,
+        mappings=[{"source": urls[1], "local": "v:q", "remote": "v:p"}],
+    )
     assert mapped.rows("SELECT ?o { :a v:q ?o }") == ["2"]
 
 
@@ -84,7 +88,10 @@ def test_a_mapping_that_makes_no_sense_is_refused(world, mapping, message):
 )
 def test_an_alignment_gives_mappings(world, tmp_path, alignment, pattern, rows):
     (tmp_path / "alignment.ttl").write_text(PROLOGUE + alignment)
-    assert world(LINK, SOURCE, alignments=[tmp_path / "alignment.ttl"]).rows(f"SELECT ?o {{ {pattern} }}") == rows
+    assert (
+        world(LINK, SOURCE, alignments=[tmp_path / "alignment.ttl"]).rows(f"SELECT ?o {{ {pattern} }}")
+        == rows
+    )
 
 
 def test_an_alignment_that_aligns_nothing_is_refused(world, tmp_path):

@@ -15,8 +15,8 @@ def joins_on_a_split_resource(world):
 
 
 def mixes_resources_and_spellings(world):
-    w = world(LINKED, 'x:s x:z 1 . x:z v:label "the predicate is no resource" .')
-    assert w.rows("SELECT ?label { x:s ?p 1 . ?p v:label ?label }") == []
+    w = world(LINKED, 'x:z { x:s v:p 1 } x:z v:label "a graph keeps its name, and a subject does not" .')
+    assert w.rows("SELECT ?label { GRAPH ?g { x:s v:p 1 } ?g v:label ?label }") == []
 
 
 def counts_a_split_resource_twice(world):
@@ -42,7 +42,14 @@ def calls_what_only_we_know(world):
 
 def is_not_repeatable(world):
     w = world(":a v:p 1, 2, 3 ; v:q 4 .", batch_size=1)
-    assert len(w.rows("SELECT DISTINCT ?id { VALUES (?s ?n) { (:a 1) (:a 2) } { ?s v:q ?q BIND (STRUUID() AS ?id) } }")) == 1
+    assert (
+        len(
+            w.rows(
+                "SELECT DISTINCT ?id { VALUES (?s ?n) { (:a 1) (:a 2) } OPTIONAL { ?s v:q ?q BIND (STRUUID() AS ?id) } }"
+            )
+        )
+        == 1
+    )
 
 
 def loses_a_spelling(world):
@@ -77,7 +84,9 @@ def test_the_answer_is_right(world, condition):
 
 @each_condition
 def test_the_answer_is_not_right_without_the_condition(world, monkeypatch, condition):
-    monkeypatch.setattr(safety, "CONDITIONS", tuple(each for each in safety.CONDITIONS if each is not condition))
+    monkeypatch.setattr(
+        safety, "CONDITIONS", tuple(each for each in safety.CONDITIONS if each is not condition)
+    )
     with pytest.raises((AssertionError, FedSparqlError)):
         case_for(condition)(world)
 
