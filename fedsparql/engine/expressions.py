@@ -60,7 +60,7 @@ async def column(expression: Expression, rows: list[Row], execution: Execution) 
         case "IRI":
             return [functions.to_iri(term, execution.base) for term in arguments[0]]
         case "BNODE":
-            return _blank_nodes(arguments, rows, execution)
+            return _blank_nodes(arguments, size, execution)
         case function if function == OWN:
             owned: list[Column] = [[boolean(_is_own(term, execution)) for term in each] for each in arguments]
             return functions.connected(TRUE, owned, size)
@@ -76,18 +76,15 @@ def _is_own(term: Term | None, execution: Execution) -> bool:
     return term in identity.own or (identity.owns_unlisted_blanks and is_from_local_endpoint(term or ""))
 
 
-def _blank_nodes(arguments: list[Column], rows: list[Row], execution: Execution) -> Column:
-    numbers = [next(execution.numbers) for _ in rows]
+def _blank_nodes(arguments: list[Column], size: int, execution: Execution) -> Column:
+    """A second argument, which only plans have, is a blank node that stands for the row."""
+    rows: Column = (
+        arguments[1] if len(arguments) > 1 else [new_blank(next(execution.numbers)) for _ in range(size)]
+    )
     if not arguments:
-        return list(map(new_blank, numbers))
-    # Within one row the same text gives the same node, so the row remembers its number.
-    return [
-        f"{row.setdefault(_ROW, new_blank(number))} {text}" if text and text[-1] == '"' else None
-        for row, number, text in zip(rows, numbers, arguments[0], strict=True)
-    ]
-
-
-_ROW = Var("this row")
+        return rows
+    pairs = zip(rows, arguments[0], strict=True)
+    return [f"{row} {text}" if text and text[-1] == '"' else None for row, text in pairs]
 
 
 async def _exists(pattern: op.Operator, rows: list[Row], execution: Execution) -> list[bool]:

@@ -63,6 +63,12 @@ class Layout:
             self._align(Path(path))
         self._override()
         self.warnings = [*_unused_rules(indexes[-1]), *self._unused_endpoints()]
+        if (
+            self.remotes
+            and settings.scope == "linked"
+            and not (settings.data or settings.store or settings.local_endpoint)
+        ):
+            self.warnings.append("there is no local data for scope 'linked' to start from; try scope 'all'")
 
     def _remote(self, endpoint: str, source_id: str | None, graph: str | None, origin: str) -> Remote:
         url = self.addresses.get(endpoint) or self.addresses.get(source_id or "") or http_url(endpoint)

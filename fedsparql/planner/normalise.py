@@ -8,9 +8,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Call
+from fedsparql.algebra.expressions import Call, call
 from fedsparql.algebra.terms import XSD_DATE_TIME, Term, Var, is_blank, literal
-from fedsparql.algebra.tree import Node, map_children, mentions, substitute, walk
+from fedsparql.algebra.tree import Node, map_children, mentions, substitute, transform, walk
 from fedsparql.algebra.variables import possible
 from fedsparql.planner.view import Context
 
@@ -36,6 +36,8 @@ def normalise(plan: op.Operator, context: Context) -> op.Operator:
                 return node
             case op.Reduced(inner):
                 return simplify(inner)
+            case op.Extend(expression=expression) if any(map(_names_a_blank, walk(expression))):
+                node = _with_row(node, context.fresh("row"))
             case Call("NOW"):
                 return now
         return map_children(node, simplify)
@@ -43,6 +45,18 @@ def normalise(plan: op.Operator, context: Context) -> op.Operator:
     plain = simplify(name_blanks(plan))
     assert isinstance(plain, op.Operator)
     return _project(plain, context.query)
+
+
+def _names_a_blank(node: Node) -> bool:
+    return isinstance(node, Call) and node.function == "BNODE" and len(node.arguments) == 1
+
+
+def _with_row(binds: op.Operator, row: Var) -> op.Operator:
+    """Within one row, BNODE gives the same node for the same text. So it is told which row it is in."""
+    if not isinstance(binds, op.Extend):
+        return op.Extend(binds, row, call("BNODE"))
+    told = transform(binds.expression, lambda n: call("BNODE", *n.arguments, row) if _names_a_blank(n) else n)
+    return op.Extend(_with_row(binds.input, row), binds.variable, told)
 
 
 def _project(plan: op.Operator, query: op.Query) -> op.Operator:

@@ -137,3 +137,11 @@ def test_group_concat_takes_the_text_of_any_iri_or_literal(world):
 )
 def test_a_large_query_within_the_limits_is_answered(world, pattern):
     assert world(LINK + ":a v:p 1 .", "x:a v:p 1 .").rows(f"SELECT ?s {{ {pattern} }}") == [":a"]
+
+
+def test_bnode_gives_one_node_for_one_text_in_one_row(world):
+    pattern = (
+        '{ VALUES ?n { 1 2 } BIND (BNODE("x") AS ?a) BIND (BNODE("x") AS ?b) } { BIND (BNODE("x") AS ?c) }'
+    )
+    query = f"SELECT (COUNT(DISTINCT ?a) AS ?nodes) {{ {pattern} FILTER (?a = ?b && ?a != ?c) }}"
+    assert world("").rows(query) == ["2"]
