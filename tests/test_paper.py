@@ -18,7 +18,8 @@ DBPEDIA = """
 def test_a_book_and_its_producer_are_found_when_only_the_author_is_local(tmp_path):
     local = tmp_path / "local.nt"
     local.write_text(
-        "<http://foo.org/claus> <http://www.w3.org/2002/07/owl#sameAs> <http://dbpedia.org/resource/Hugo_Claus> ."
+        "<http://foo.org/claus> <http://www.w3.org/2002/07/owl#sameAs> "
+        "<http://dbpedia.org/resource/Hugo_Claus> ."
     )
     with (
         Endpoint(DBPEDIA) as dbpedia,
@@ -36,6 +37,7 @@ def test_a_book_and_its_producer_are_found_when_only_the_author_is_local(tmp_pat
         ]
         both_mappings = """
             PREFIX lons: <http://foo.org/localontologynamespace#>
-            SELECT * { ?who lons:type "person" ; lons:name/<http://www.w3.org/2004/02/skos/core#prefLabel> ?name }
+            SELECT * { ?who lons:type "person" ;
+                lons:name/<http://www.w3.org/2004/02/skos/core#prefLabel> ?name }
         """
         assert ask(f, both_mappings) == [{"who": "<http://foo.org/claus>", "name": '"Hugo Claus"'}]

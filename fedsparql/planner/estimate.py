@@ -15,7 +15,7 @@ from fedsparql.planner.pieces import shape_of
 from fedsparql.planner.view import View
 
 UNCOUNTED = 1e7
-"""The size that is assumed for what is too large to count."""
+"""The size that is assumed for what is too large to count at a source."""
 
 
 @dataclass
@@ -24,6 +24,7 @@ class Estimator:
     cautious: bool = False
     """Assume that neither an object nor a filter rules anything out."""
     summary: Summary = field(default_factory=Summary)
+    uncounted: float = UNCOUNTED
     in_named_graphs: bool = False
     _known: dict[tuple[int, frozenset[Var]], tuple[op.Operator, float]] = field(default_factory=dict)
 
@@ -66,9 +67,12 @@ class Estimator:
                 return self._triples(operator, bound)
             case plan.Request(source, _, piece):
                 summary = self.view.summaries.get(source) or Summary()
-                return Estimator(self.view, self.cautious, summary).rows(piece.pattern, bound)
+                uncounted = max(COUNT_LIMIT, 2 * len(identity.own)) if source == plan.LOCAL else UNCOUNTED
+                return Estimator(self.view, self.cautious, summary, uncounted).rows(piece.pattern, bound)
             case op.Graph(_, inner):
-                return Estimator(self.view, self.cautious, self.summary, True).rows(inner, bound)
+                return Estimator(self.view, self.cautious, self.summary, self.uncounted, True).rows(
+                    inner, bound
+                )
             case op.Join(operands) | plan.Together(operands):
                 total = 1.0
                 for operand, before in self.greedily(operands, bound):
@@ -104,7 +108,7 @@ class Estimator:
     def _triples(self, triple: op.Triple, bound: frozenset[Var]) -> float:
         count: float = self.summary.count(shape_of(triple, self.in_named_graphs))
         if count >= COUNT_LIMIT:
-            count = UNCOUNTED
+            count = self.uncounted
         if _is_given(triple.subject, bound):
             each = 0.5 if _is_given(triple.object, bound) else 30 if isinstance(triple.predicate, Var) else 2
             return min(count, each)

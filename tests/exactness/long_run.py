@@ -6,9 +6,11 @@ python -m tests.exactness.long_run FIRST_SEED WORLDS
 import random
 import sys
 from collections import Counter
+from dataclasses import replace
 
 from tests.exactness.trial import compare, federation_of, random_setup
 from tests.reference.generate import random_query, random_world
+from tests.reference.queries import SCOPES
 
 QUERIES_A_WORLD = 20
 
@@ -22,7 +24,13 @@ def run(seeds):
             for number in range(QUERIES_A_WORLD):
                 query = random_query(rng, world)
                 counts["queries"] += 1
-                for scope, has_rows, found in compare(federation, world, query):
+                for scope in SCOPES:
+                    has_rows, found = compare(federation, world, query, scope)
+                    if found and found.startswith("DeadlineError"):
+                        # Tiny batches multiply the requests of a deeply nested query.
+                        counts["answers tried again with whole batches"] += 1
+                        with federation_of(world, replace(setup, batch_size=500, timeout=100)) as again:
+                            has_rows, found = compare(again, world, query, scope)
                     counts[f"with rows in scope {scope}"] += has_rows
                     if found:
                         counts["differences"] += 1

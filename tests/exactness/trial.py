@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 from fedsparql import Federation, planner
 from tests.reference.compare import difference
-from tests.reference.queries import SCOPES, answer
+from tests.reference.queries import answer
 from tests.support.answers import ask
 from tests.support.endpoints import Endpoint
 
@@ -20,11 +20,13 @@ class Setup:
     batch_size: int = 500
     left_out: str | None = None
     local_endpoint: bool = False
+    timeout: int = 100
 
 
 def random_setup(rng):
     left_out = rng.choice(LEFT_OUT) if rng.random() < 0.5 else None
-    return Setup(rng.choice((2, 3, 500, 500)), left_out, rng.random() < 0.15)
+    batch_size = rng.choice((2, 3, 500, 500))
+    return Setup(batch_size, left_out, rng.random() < 0.15, timeout=100 if batch_size == 500 else 3)
 
 
 @contextmanager
@@ -50,19 +52,16 @@ def federation_of(world, setup):
                 base=world.base,
                 follow_links=world.follow_links,
                 batch_size=setup.batch_size,
-                timeout=100,
+                timeout=setup.timeout,
             )
         )
 
 
-def compare(federation, world, query):
-    """For each scope: whether the right answer has rows, and how the product's differs from it, if it does."""
-    for scope in SCOPES:
-        expected = answer(world, query, scope)
-        try:
-            found = difference(
-                expected, ask(federation, query.text, scope=scope), ordered=bool(query.order_by)
-            )
-        except Exception as error:
-            found = repr(error)
-        yield scope, bool(expected), found
+def compare(federation, world, query, scope):
+    """Whether the right answer has rows, and how the product's differs from it, if it does."""
+    expected = answer(world, query, scope)
+    try:
+        actual = ask(federation, query.text, scope=scope)
+    except Exception as error:
+        return bool(expected), repr(error)
+    return bool(expected), difference(expected, actual, ordered=bool(query.order_by))

@@ -45,7 +45,8 @@ def is_not_repeatable(world):
     assert (
         len(
             w.rows(
-                "SELECT DISTINCT ?id { VALUES (?s ?n) { (:a 1) (:a 2) } OPTIONAL { ?s v:q ?q BIND (STRUUID() AS ?id) } }"
+                "SELECT DISTINCT ?id { VALUES (?s ?n) { (:a 1) (:a 2) } "
+                "OPTIONAL { ?s v:q ?q BIND (STRUUID() AS ?id) } }"
             )
         )
         == 1

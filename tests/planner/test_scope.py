@@ -19,6 +19,7 @@ x:d a v:Kind ; v:p x:e . x:e v:label "e" . x:f v:cites x:a .
         ("?it a ?class", [":a"]),
         ("x:d v:p ?it", ["x:e"]),
         ("?it v:p x:e", []),
+        ("?it ^v:p x:d", ["x:e"]),
         ("VALUES ?s { x:d } ?s v:p ?it", ["x:e"]),
         ("VALUES ?o { x:e } ?it v:p ?o", []),
         ("BIND (x:d AS ?s) ?s v:p ?it", ["x:e"]),

@@ -149,6 +149,9 @@ class _Rewriter:
         """`outside` is for the element's own patterns, and `around` for those of a group that it opens."""
         given = [Choice(given=frozenset(in_scope((element,))))]
         match element:
+            case Pattern(start, Path("^", (str() as predicate,)), end):
+                # SPARQL itself translates this to a triple pattern, whose subject is the one written last.
+                return self._element(Pattern(end, predicate, start), outside, around, graph)
             case Pattern():
                 return self._pattern(element, graph), [Choice(patterns=((element, graph),))]
             case Union(branches):

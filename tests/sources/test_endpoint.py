@@ -13,7 +13,8 @@ XML = {"Content-Type": "application/sparql-results+xml"}
 ROW = '{"o": {"type": "typed-literal", "datatype": "http://www.w3.org/2001/XMLSchema#integer", "value": "7"}}'
 WHOLE = f'{{"head": {{"vars": ["o"]}}, "results": {{"bindings": [{ROW}]}}}}'.encode()
 WHOLE_XML = (
-    b'<sparql xmlns="http://www.w3.org/2005/sparql-results#"><head><variable name="o"/></head><results><result>'
+    b'<sparql xmlns="http://www.w3.org/2005/sparql-results#"><head><variable name="o"/></head>'
+    b"<results><result>"
     b'<binding name="o"><literal datatype="http://www.w3.org/2001/XMLSchema#integer">7</literal></binding>'
     b"</result></results></sparql>"
 )
