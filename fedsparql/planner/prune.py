@@ -34,6 +34,8 @@ def _prune(node: Node) -> Node | Term:
             return first
         case op.Filter(inner, condition) if condition in (TRUE, call("!", FALSE)):
             return inner
+        case op.Filter(_, condition) if condition == FALSE:
+            return op.NOTHING
         case Exists(pattern) if _is_empty(pattern):
             return FALSE
     if isinstance(node, _EMPTY_IF_INPUT_IS) and _is_empty(node.input):

@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from cachetools import TTLCache
 
@@ -22,7 +22,7 @@ from fedsparql.planner.view import View
 from fedsparql.planner.wants import wanted_shapes
 from fedsparql.sources import probes
 from fedsparql.sources.links import read_identity
-from fedsparql.sources.source import Source, is_writable
+from fedsparql.sources.source import Source
 
 PROBE_SECONDS = 20
 RETRY_SECONDS = 30
@@ -64,10 +64,12 @@ class _Learnt:
 
     counts: "TTLCache[Shape, int]"
     graphs: _Expiring[list[Term]]
-    located: _Expiring[Summary]
+    located: dict[bool, _Expiring[Summary]] = field(default_factory=dict)
+    """For the default graph alone, and with the named graphs."""
     identity: Identity | None = None
     """The identity that `located` is about."""
-    failed_at: float = float("-inf")
+    failed_at: dict[object, float] = field(default_factory=dict)
+    """By the kind of probe."""
 
 
 @dataclass
@@ -89,7 +91,7 @@ class Catalog:
         self._learnt = {}
         for key, source in self.sources.items():
             seconds = float("inf") if source.is_embedded else self.seconds
-            self._learnt[key] = _Learnt(TTLCache(10_000, seconds), _Expiring(seconds), _Expiring(seconds))
+            self._learnt[key] = _Learnt(TTLCache(10_000, seconds), _Expiring(seconds))
 
     async def identity(self) -> Identity:
         followed = [source for key, source in self.sources.items() if key != LOCAL and self.follow_links]
@@ -117,53 +119,57 @@ class Catalog:
     def close(self) -> None:
         self._identity.forget()
         for learnt in self._learnt.values():
-            learnt.located.forget()
             learnt.graphs.forget()
+            for located in learnt.located.values():
+                located.forget()
 
     async def _graph_names(self, key: str) -> list[Term]:
         return await self._learnt[key].graphs.get(partial(probes.list_graphs, self.sources[key]))
 
     async def _summary(self, key: str, shapes: set[Shape], identity: Identity) -> Summary:
-        source, learnt = self.sources[key], self._learnt[key]
         declared = self.declared.get(key) or Summary()
-        if not shapes:
-            return declared
-        if learnt.identity is not identity:
-            learnt.identity = identity
-            learnt.located = _Expiring(float("inf") if source.is_embedded else self.seconds)
         # A class with aliases may be spelt otherwise in the data, so counting it would prove nothing.
         shapes = {
             s for s in shapes if s.object is None or (is_iri(s.object) and not identity.is_linked(s.object))
         }
-        counts = {shape: count for shape in shapes if (count := learnt.counts.get(shape)) is not None}
-        missing = [
-            s for s in shapes - counts.keys() if declared.count(s) and is_writable(s.predicate or '""')
-        ]
-        locate = partial(
-            probes.locate_resources, source, declared, identity, self.link_predicates, key == LOCAL
+        if not (shapes := {shape for shape in shapes if declared.count(shape)}):
+            return declared
+        named = any(shape.in_named_graphs for shape in shapes)
+        summary, counts = await asyncio.gather(
+            self._located(key, declared, identity, named), self._counts(key, shapes, named)
         )
-        locating = partial(learnt.located.get, locate)
-        if missing:
-            counting = partial(probes.count_shapes, source, sorted(missing, key=str))
-            summary, counted = await asyncio.gather(
-                self._probe(key, locating, declared), self._probe(key, counting, dict[Shape, int]())
-            )
-            learnt.counts.update(counted)
-            counts |= counted
-        else:
-            summary = await self._probe(key, locating, declared)
         return replace(summary, counts=counts)
 
-    async def _probe(self, key: str, ask: Callable[[], Awaitable[Any]], maybe: T) -> T:
-        """A probe that fails means "maybe": the query itself then finds out whether the source answers."""
+    async def _located(self, key: str, declared: Summary, identity: Identity, named: bool) -> Summary:
         source, learnt = self.sources[key], self._learnt[key]
-        if time.monotonic() < learnt.failed_at + RETRY_SECONDS:
-            return maybe
+        if learnt.identity is not identity:
+            learnt.identity, learnt.located = identity, {}
+        located = learnt.located.setdefault(named, _Expiring(learnt.counts.ttl))
+        locate = partial(
+            probes.Locator(source, identity, self.link_predicates, key == LOCAL, named).added_to, declared
+        )
+        return await self._probe(key, ("located", named), partial(located.get, locate)) or declared
+
+    async def _counts(self, key: str, shapes: set[Shape], named: bool) -> dict[Shape, int]:
+        known = self._learnt[key].counts
+        counts = {shape: count for shape in shapes if (count := known.get(shape)) is not None}
+        if missing := sorted(shapes - counts.keys(), key=str):
+            counted = await self._probe(
+                key, ("counts", named), partial(probes.count_shapes, self.sources[key], missing)
+            )
+            known.update(counted or {})
+            counts |= counted or {}
+        return counts
+
+    async def _probe(self, key: str, kind: object, ask: Callable[[], Awaitable[T]]) -> T | None:
+        """A probe that fails means "maybe": the query itself then finds out whether the source answers."""
+        source, failed_at = self.sources[key], self._learnt[key].failed_at
+        if kind in failed_at and time.monotonic() < failed_at[kind] + RETRY_SECONDS:
+            return None
         try:
             async with asyncio.timeout(None if source.is_embedded else PROBE_SECONDS):
-                answer: T = await ask()
-                return answer
+                return await ask()
         except (SourceError, NotAllowedError, TimeoutError) as error:
             _log.debug("a probe of %s failed: %r", source.name, error)
-            learnt.failed_at = time.monotonic()
-            return maybe
+            failed_at[kind] = time.monotonic()
+            return None

@@ -1,13 +1,14 @@
 """Learns a source's summary by asking it. Each probe needs only the source's indexes, never a full scan."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Exists, any_of, call
 from fedsparql.algebra.terms import Term, Var, integer, text_of
 from fedsparql.algebra.tree import substitute
+from fedsparql.errors import SourceError
 from fedsparql.index.identity import Identity
 from fedsparql.index.summaries import COUNT_LIMIT, Place, Shape, Shelf, Summary, shelf_of
 from fedsparql.sources.links import TRIPLE, G, O, P, S, is_link, values
@@ -45,81 +46,81 @@ async def list_graphs(source: Source) -> list[Term]:
     return [row[G] for row in await all_rows(source.select(op.Distinct(op.Project(named, (G,)))))]
 
 
-async def locate_resources(
-    source: Source, declared: Summary, identity: Identity, links: Sequence[Term], is_local: bool
-) -> Summary:
-    """Adds which of our IRIs the source uses, and where it has several for one resource."""
-    summary = declared
-    if declared.prefixes is None:
-        iris = {*identity.names, *identity.aliases, *(() if is_local else identity.own)}
-        summary = replace(declared, unused=await _unused_shelves(source, iris, identity, links))
-    candidates = []
-    for name in identity.aliases:
-        if len(used := [each for each in identity.iris(name) if summary.may_use(each, identity)]) > 1:
-            candidates += used
-    return replace(
-        summary,
-        renames=any(summary.may_use(alias, identity) for alias in identity.names),
-        split=await _split_places(source, candidates, identity, links),
-    )
+@dataclass(frozen=True)
+class Locator:
+    """Finds which of our IRIs a source uses, and where it has several for one resource."""
 
+    source: Source
+    identity: Identity
+    links: Sequence[Term]
+    is_local: bool
+    with_named_graphs: bool
 
-async def _unused_shelves(
-    source: Source, iris: Iterable[Term], identity: Identity, links: Sequence[Term]
-) -> frozenset[Shelf]:
-    """A sample finds most shelves that are in use. Only all its IRIs can show that a shelf is not."""
-    shelves: dict[Shelf, list[Term]] = {}
-    for term in sorted(iris):
-        if term[0] == "<":
-            shelves.setdefault(shelf_of(term, identity), []).append(term)
-    shelves = {shelf: terms for shelf, terms in shelves.items() if all(map(is_writable, terms))}
-    is_used = any_of(Exists(pattern) for end in (S, O) for pattern in _uses(end, links))
+    async def added_to(self, declared: Summary) -> Summary:
+        identity, summary = self.identity, declared
+        if declared.prefixes is None:
+            summary = replace(declared, unused=await self._unused_shelves())
+        candidates = []
+        for name in identity.aliases:
+            if len(used := [each for each in identity.iris(name) if summary.may_use(each, identity)]) > 1:
+                candidates += used
+        renames = any(summary.may_use(alias, identity) for alias in identity.names)
+        return replace(summary, renames=renames, split=await self._split_places(candidates))
 
-    async def strike_out(terms: list[Term]) -> None:
-        for start in range(0, len(terms), _IRIS_A_REQUEST):
-            doubtful = [t for t in terms[start : start + _IRIS_A_REQUEST] if shelf_of(t, identity) in shelves]
-            while doubtful:
-                found = op.Project(op.Filter(values(_IRI, doubtful), is_used), (_IRI,))
-                rows = await all_rows(source.select(op.Slice(found, limit=10 * _SAMPLE)))
-                before = len(shelves)
+    async def _unused_shelves(self) -> frozenset[Shelf]:
+        """A sample finds most shelves that are in use. Only all its IRIs can show that a shelf is not."""
+        identity = self.identity
+        shelves: dict[Shelf, list[Term]] = {}
+        for term in sorted({*identity.names, *identity.aliases, *(() if self.is_local else identity.own)}):
+            if term[0] == "<":
+                shelves.setdefault(shelf_of(term, identity), []).append(term)
+        shelves = {shelf: terms for shelf, terms in shelves.items() if all(map(is_writable, terms))}
+        sample = [term for terms in shelves.values() for term in terms[:: len(terms) // _SAMPLE + 1]]
+        await self._strike_out(shelves, sample[:MAX_IRIS])
+        budget = MAX_IRIS
+        for shelf in sorted(shelves, key=lambda shelf: (not shelf[0], len(shelves[shelf]))):
+            if self.source.is_embedded or len(shelves[shelf]) <= budget:
+                budget -= len(shelves[shelf])
+            else:
+                del shelves[shelf]
+        asked = set(sample[:MAX_IRIS])
+        await self._strike_out(shelves, [t for terms in shelves.values() for t in terms if t not in asked])
+        return frozenset(shelves)
+
+    async def _strike_out(self, shelves: dict[Shelf, list[Term]], iris: list[Term]) -> None:
+        """Removes the shelf of each of these IRIs that the source uses."""
+        is_used = any_of(Exists(pattern) for end in (S, O) for pattern in self._uses(end))
+        for start in range(0, len(iris), _IRIS_A_REQUEST):
+            batch = iris[start : start + _IRIS_A_REQUEST]
+            # Only an empty reply proves anything about the rest: a source may cut one without saying so.
+            while batch := [term for term in batch if shelf_of(term, self.identity) in shelves]:
+                found = op.Project(op.Filter(values(_IRI, batch), is_used), (_IRI,))
+                if not (rows := await all_rows(self.source.select(op.Slice(found, limit=10 * _SAMPLE)))):
+                    break
+                if not {row.get(_IRI) for row in rows} <= set(batch):
+                    raise SourceError(self.source.name, "answered a probe with what was not asked")
                 for row in rows:
-                    shelves.pop(shelf_of(row.get(_IRI, "<>"), identity), None)
-                if rows and len(shelves) == before:  # It did not answer what it was asked.
-                    shelves.clear()
-                doubtful = [t for t in doubtful if shelf_of(t, identity) in shelves] if rows else []
+                    shelves.pop(shelf_of(row[_IRI], self.identity), None)
 
-    await strike_out(
-        [t for terms in shelves.values() for t in terms[:: len(terms) // _SAMPLE + 1]][:MAX_IRIS]
-    )
-    budget = MAX_IRIS
-    for shelf in sorted(shelves, key=lambda shelf: (not shelf[0], len(shelves[shelf]))):
-        if source.is_embedded or len(shelves[shelf]) <= budget:
-            budget -= len(shelves[shelf])
-        else:
-            del shelves[shelf]
-    await strike_out([term for terms in shelves.values() for term in terms])
-    return frozenset(shelves)
+    async def _split_places(self, iris: list[Term]) -> frozenset[Place] | None:
+        if not all(map(is_writable, iris)) or (len(iris) > MAX_IRIS and not self.source.is_embedded):
+            return None
+        ends = op.union(*(op.Extend(each, _END, f'"{end}"') for end in (S, O) for each in self._uses(end)))
+        batches = (
+            values(_IRI, iris[at : at + _IRIS_A_REQUEST]) for at in range(0, len(iris), _IRIS_A_REQUEST)
+        )
+        queries = (op.Distinct(op.Project(op.join(batch, ends), (_IRI, P, _END))) for batch in batches)
+        found: dict[Term, dict[Term, set[Place]]] = {}
+        for rows in await asyncio.gather(*(all_rows(self.source.select(query)) for query in queries)):
+            for row in rows:
+                if len(row) < 3:
+                    return None
+                places = found.setdefault(self.identity.name(row[_IRI]), {}).setdefault(row[_IRI], set())
+                places.add((row[P], "subject" if text_of(row[_END]) == S else "object"))
+        split = (by_iri.values() for by_iri in found.values() if len(by_iri) > 1)
+        return frozenset(place for each in split for places in each for place in places)
 
-
-async def _split_places(
-    source: Source, iris: list[Term], identity: Identity, links: Sequence[Term]
-) -> frozenset[Place] | None:
-    if not all(map(is_writable, iris)) or (len(iris) > MAX_IRIS and not source.is_embedded):
-        return None
-    ends = op.union(*(op.Extend(each, _END, f'"{end}"') for end in (S, O) for each in _uses(end, links)))
-    batches = (values(_IRI, iris[at : at + _IRIS_A_REQUEST]) for at in range(0, len(iris), _IRIS_A_REQUEST))
-    queries = (op.Distinct(op.Project(op.join(batch, ends), (_IRI, P, _END))) for batch in batches)
-    found: dict[Term, dict[Term, set[Place]]] = {}
-    for rows in await asyncio.gather(*(all_rows(source.select(query)) for query in queries)):
-        for row in rows:
-            if len(row) < 3:
-                return None
-            places = found.setdefault(identity.name(row[_IRI]), {}).setdefault(row[_IRI], set())
-            places.add((row[P], "subject" if text_of(row[_END]) == S else "object"))
-    return frozenset(p for by_iri in found.values() if len(by_iri) > 1 for ps in by_iri.values() for p in ps)
-
-
-def _uses(end: Var, links: Sequence[Term]) -> list[op.Operator]:
-    """The triples, other than links, that have `_IRI` at this end."""
-    patterns = (op.Filter(each, call("!", is_link(links))) for each in (TRIPLE, op.Graph(G, TRIPLE)))
-    return [substitute(pattern, {end: _IRI}) for pattern in patterns]
+    def _uses(self, end: Var) -> list[op.Operator]:
+        """The triples, other than links, that have `_IRI` at this end."""
+        graphs = (TRIPLE, op.Graph(G, TRIPLE)) if self.with_named_graphs else (TRIPLE,)
+        return [substitute(op.Filter(each, call("!", is_link(self.links))), {end: _IRI}) for each in graphs]

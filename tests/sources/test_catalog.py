@@ -56,3 +56,9 @@ def test_a_source_can_be_one_graph_of_an_endpoint(world):
 def test_a_local_endpoints_default_graph_is_the_union_of_its_graphs(world):
     with Endpoint(PROLOGUE + ":a v:p 1 . v:g { :a v:p 1, 2 ; owl:sameAs x:a }") as local:
         assert world("", "x:a v:p 3 .", data=None, local_endpoint=local.url).rows(QUERY) == ["1", "2", "3"]
+
+
+def test_a_source_without_named_graphs_is_probed_all_the_same(world):
+    w = world(LINK, "x:a v:p 1 ; v:q 2 .", scope="all")
+    w.sources[0].respond = lambda query: (400, {}, b"no datasets here") if "GRAPH" in query else None
+    assert len(w.requests("SELECT * { ?s v:p ?p ; v:q ?q }")[0]) == 1
