@@ -26,6 +26,8 @@ from fedsparql.federation.settings import DEFAULT_FILE, Settings, load_settings,
 from fedsparql.files import decode, read_text
 from fedsparql.index.file import write_index
 from fedsparql.index.report import describe_index
+from fedsparql.planner.wants import reads_the_view
+from fedsparql.sources.guard import public_name
 from fedsparql.sources.source import all_rows
 from fedsparql.syntax.parser import parse_query
 
@@ -77,6 +79,8 @@ async def query(settings: Settings, query: Query, format_: str | None) -> None:
         raise click.BadParameter(str(error), param_hint="--format") from None
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
         async with opened(settings) as core:
+            if not (settings.has_local_data or core.layout.remotes) and reads_the_view(query):
+                tell(f"warning: there is no data to query; give --data, or run where {DEFAULT_FILE} is")
             if sys.stderr.isatty():
                 tell(*await core.overview())
             async with core.run(query) as running:
@@ -112,6 +116,8 @@ async def serve(settings: Settings, host: str, port: int) -> None:
     async with opened(settings, for_strangers=True) as core:
         tell(*await core.overview())
         async with serving(core, host, port) as url:
+            if url in (public_name(remote.url.with_query(None)) for remote in core.layout.remotes.values()):
+                raise InputError(f"{url} would be its own source; use another --config or --port")
             await until_stopped(f"Serving {url}")
 
 

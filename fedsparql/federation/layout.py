@@ -55,7 +55,11 @@ class Layout:
             _WELL_KNOWN | {k: v for i in indexes for k, v in i.prefixes.items()} | settings.prefixes
         )
         self.choices = [f"{each.origin}: {each.text}" for index in indexes for each in index.choices]
-        for rule in (rule for index in indexes for rule in index.rules):
+        rules = [rule for index in indexes for rule in index.rules]
+        # A Silk id stands for its endpoint in every rule. Of two settings for one endpoint, the later holds.
+        for old, url in list(self.addresses.items()):
+            self.addresses |= dict.fromkeys([old, *(r.endpoint for r in rules if r.source_id == old)], url)
+        for rule in rules:
             self._remote(rule.endpoint, rule.source_id, rule.graph, rule.origin).rules.append(rule)
         for source in settings.sources:
             self._declare(source)
@@ -63,22 +67,16 @@ class Layout:
             self._align(Path(path))
         self._override()
         self.warnings = [*_unused_rules(indexes[-1]), *self._unused_endpoints()]
-        if (
-            self.remotes
-            and settings.scope == "linked"
-            and not (settings.data or settings.store or settings.local_endpoint)
-        ):
+        if self.remotes and settings.scope == "linked" and not settings.has_local_data:
             self.warnings.append("there is no local data for scope 'linked' to start from; try scope 'all'")
 
     def _remote(self, endpoint: str, source_id: str | None, graph: str | None, origin: str) -> Remote:
-        url = self.addresses.get(endpoint) or self.addresses.get(source_id or "") or http_url(endpoint)
+        url = self.addresses.get(endpoint) or http_url(endpoint)
         if url is None:
             raise InputError(
                 f"{origin}: the source {endpoint!r} has no http or https URL; give it one with "
                 f"--endpoint {endpoint}=URL"
             )
-        if str(url) != endpoint:
-            self.addresses[endpoint] = url
         graph = graph and _iri(graph, {}, f"{origin}: the graph")
         remote = self.remotes.setdefault(source_name(url, graph), Remote(url, graph))
         remote.known_as.update(filter(None, (endpoint, source_id, public_name(url))))

@@ -1,11 +1,11 @@
 """`explain` and `rewrite`: a query's plan for people, and for other engines."""
 
 from collections import Counter
+from itertools import compress
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import all_of, any_of, call
 from fedsparql.algebra.terms import Term, Var, iri, text_of
-from fedsparql.engine.blank_rows import shared_variables
 from fedsparql.engine.streams import together
 from fedsparql.federation.core import Core
 from fedsparql.planner.explain import Explainer
@@ -58,17 +58,18 @@ async def plain_sparql(core: Core, query: op.Query, scope: Scope | None) -> str:
 
 
 async def _check_blank_nodes(core: Core, requests: list[Request]) -> None:
-    def has_blank(request: Request) -> op.Operator:
-        return op.Filter(request.piece.pattern, any_of(call("ISBLANK", v) for v in shared_variables(request)))
+    """Engines cannot match a source's labels across replies, and some take two sources' labels for one."""
+    uses = Counter(variable for request in requests for variable in request.variables)
 
-    by_source = Counter(request.source for request in requests)
-    doubtful = [
-        request for request in requests if by_source[request.source] > 1 and shared_variables(request)
-    ]
-    found = await together(_has_a_row(core, request.source, has_blank(request)) for request in doubtful)
-    for source, count in Counter(r.source for r, has in zip(doubtful, found, strict=True) if has).items():
-        if count > 1:
-            refuse(f"blank nodes of {source} would have to match across two SERVICE calls")
+    async def has_blank(request: Request) -> bool:
+        read = [v for v in request.variables if uses[v] > 1 or v not in request.piece.private]
+        blank = op.Filter(request.piece.pattern, any_of(call("ISBLANK", variable) for variable in read))
+        return bool(read) and await _has_a_row(core, request.source, blank)
+
+    if len(requests) > 1:
+        found = list(compress(requests, await together(map(has_blank, requests))))
+        if len(found) > 1:
+            refuse(f"blank nodes of {found[0].source} would meet those of another SERVICE call")
 
 
 async def _check_links(core: Core, predicates: tuple[Term, ...]) -> None:

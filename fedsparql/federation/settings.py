@@ -49,12 +49,22 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     batch_size: Annotated[int, msgspec.Meta(ge=1)] = 500
     concurrency: Annotated[int, msgspec.Meta(ge=1)] = 8
 
+    @property
+    def has_local_data(self) -> bool:
+        return bool(self.data or self.store or self.local_endpoint)
+
 
 _FIELDS = {field.name: field for field in msgspec.structs.fields(Settings)}
 _LISTS = {name for name, field in _FIELDS.items() if field.default == ()}
 _PATHS = ("data", "store", "link_rules", "index", "alignments")
 _OPTION_NAMES = {"source": "sources", "endpoint": "endpoints"}
 _TABLES: dict[str, type[msgspec.Struct]] = {"sources": SourceSettings, "mappings": Override}
+_IN_PLACE_OF = {
+    "index": ("link_rules",),
+    "local_endpoint": ("data", "store"),
+    "data": ("local_endpoint",),
+    "store": ("local_endpoint",),
+}
 _CHOICES = {"scope": "'linked' or 'all'", "local_side": "'source' or 'target'"}
 
 
@@ -62,9 +72,10 @@ def load_settings(config: str | os.PathLike[str] | None, given: Mapping[str, Any
     """The settings in the file, if there is one, overridden by those given. `None` is "not given"."""
     overrides = _checked({key: value for key, value in given.items() if value is not None}, "settings", None)
     stored = _read(Path(config)) if config is not None else {}
-    if "index" in overrides:
-        stored.pop("link_rules", None)
-    endpoints = stored.get("endpoints", {}) | overrides.get("endpoints", {})
+    for replaced in (name for given_name in overrides for name in _IN_PLACE_OF.get(given_name, ())):
+        stored.pop(replaced, None)
+    later = overrides.get("endpoints", {})
+    endpoints = {old: new for old, new in stored.get("endpoints", {}).items() if old not in later} | later
     settings = msgspec.convert(stored | overrides | {"endpoints": endpoints}, Settings)
     if settings.local_endpoint and (settings.data or settings.store):
         raise InputError("the local data is either at local_endpoint or in data and store; give only one")

@@ -38,7 +38,7 @@ Locate = Callable[[str], tuple[Var | Term, Term | None]]
 class Rewritten:
     query: op.Query
     requests: list[p.Request]
-    """Those that became a SERVICE. The text is faithful unless two to one source have blank nodes."""
+    """Those that became a SERVICE. The text is faithful unless two of them have blank nodes."""
 
 
 def rewrite(query: op.Query, view: View, scope: Scope, locate: Locate) -> Rewritten:
@@ -75,6 +75,8 @@ class _Rewriter:
                 return self._request(self._path(node))
             case p.Request():
                 return self._request(node)
+            case p.Named(inner) if any(isinstance(each, p.Outer) for each in walk(inner)):
+                refuse("an EXISTS binds an alias where it also reads the row that it tests")
         match node := map_children(node, self.plain):
             case p.Merge(operands):
                 return op.Distinct(op.Project(op.union(*operands), possible(node)))
@@ -82,7 +84,8 @@ class _Rewriter:
                 linked = op.PathPattern(name, self._links(), alias)
                 return op.Filter(linked, all_of((self._is_name(name), call("!=", name, alias))))
             case p.Named(inner, spelling, name):
-                return self._named(inner, spelling, name)
+                # In a subquery, since inside an EXISTS the name may be bound already.
+                return op.Project(self._named(inner, spelling, name), possible(node))
             case p.Outer():
                 return op.UNIT
             case p.Dispatch(inner):

@@ -39,6 +39,10 @@ def wanted_shapes(
     return wanted
 
 
+def reads_the_view(query: op.Query) -> bool:
+    return query.form == "DESCRIBE" or any(_shapes(query.pattern))
+
+
 def _shapes(node: Node | Term) -> Iterator[Shape]:
     match node:
         case op.Service():

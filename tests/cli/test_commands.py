@@ -2,6 +2,7 @@ import json
 import os
 import re
 import socket
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -115,6 +116,18 @@ def test_a_port_in_use_is_said_so():
         done = fedsparql("serve", "--port", taken.getsockname()[1])
     assert done.returncode == 1
     assert "already in use" in done.stderr
+
+
+def test_a_server_refuses_to_be_its_own_source():
+    with dead_url() as url:
+        pass
+    done = fedsparql("serve", *LOCAL, "--source", url, "--port", urlsplit(url).port)
+    assert done.returncode == 1
+    assert "its own source" in done.stderr
+
+
+def test_a_query_with_nothing_to_read_is_warned_of():
+    assert "no data to query" in fedsparql("query", "ASK { ?s ?p ?o }").stderr
 
 
 def test_the_docs_name_every_command_and_option():

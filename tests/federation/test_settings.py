@@ -37,6 +37,10 @@ def test_what_is_given_overrides_the_file(load):
     assert set(settings.endpoints) == {"a", "b"}
 
 
+def test_local_data_that_is_given_replaces_the_files_other_kind(load):
+    assert load('data = "a.ttl"', local_endpoint="http://a.example/").data == ()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -69,7 +73,8 @@ def test_settings_that_cannot_work_are_refused(settings, message):
 
 
 def test_a_source_can_be_remapped_by_its_silk_id(library_endpoints):
-    endpoints = {"catalogue": library_endpoints["http://catalogue.example/sparql"]}
+    url = "http://catalogue.example/sparql"
+    endpoints = {url: "http://127.0.0.1:1/overridden", "catalogue": library_endpoints[url]}
     with Federation(
         data=CASE / "local.ttl", link_rules=CASE / "books.xml", endpoints=endpoints
     ) as federation:

@@ -18,6 +18,8 @@ SOURCE = "x:a v:p x:c ; v:offer [ v:price 5 ] . x:c v:p 3 . x:d v:p 4 ."
         "SELECT * { ?s v:offer/v:price ?price }",
         "SELECT * { ?s ?p ?o FILTER (!isBlank(?o)) }",
         "SELECT * { ?s v:own ?n FILTER EXISTS { ?t v:p ?m FILTER (?m > ?n) } }",
+        "SELECT * { ?s v:p ?o FILTER NOT EXISTS { VALUES ?s { x:a } } }",
+        "SELECT * { ?s v:p ?o FILTER EXISTS { BIND (x:a AS ?s) } }",
         "SELECT * { { VALUES ?s { x:a } } UNION { } ?s v:p ?o }",
         "SELECT * { ?s owl:sameAs ?same SERVICE SILENT <0> { ?same v:p ?o } }",
     ],
@@ -49,3 +51,9 @@ def test_it_says_when_it_cannot_be_faithful(world, local, query, settings, reaso
     w = world(local, SOURCE, **settings)
     with pytest.raises(RewriteError, match=reason):
         w.federation.rewrite(w.text(query))
+
+
+def test_blank_nodes_of_two_sources_that_an_engine_could_take_for_one_are_refused(world):
+    w = world(":a owl:sameAs x:a, y:a .", "x:a v:p [] .", "y:a v:p [] .")
+    with pytest.raises(RewriteError, match="blank nodes"):
+        w.federation.rewrite(w.text("SELECT * { :a v:p ?o }"))
