@@ -18,7 +18,7 @@ from fedsparql.sources.source import Batches, is_writable
 
 
 @evaluate.register
-async def _(group: op.Group, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_group(group: op.Group, execution: Execution, keys: Keys | None) -> Batches:
     """Only the aggregates' arguments are kept, and not the rows."""
     groups: dict[tuple[Term | None, ...], list[list[Any]]] = {}
     if not group.keys:

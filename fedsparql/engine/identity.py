@@ -12,7 +12,7 @@ from fedsparql.sources.source import Batches
 
 
 @evaluate.register
-def _(links: Links, execution: Execution, keys: Keys | None) -> Batches:
+def _run_links(links: Links, execution: Execution, keys: Keys | None) -> Batches:
     identity = execution.view.identity
     names: Iterable[Term] = identity.aliases
     if keys is not None:
@@ -23,14 +23,14 @@ def _(links: Links, execution: Execution, keys: Keys | None) -> Batches:
 
 
 @evaluate.register
-def _(own: OwnResources, execution: Execution, keys: Keys | None) -> Batches:
+def _run_own_resources(own: OwnResources, execution: Execution, keys: Keys | None) -> Batches:
     identity = execution.view.identity
     names = identity.own_in_order if keys is None else identity.own.intersection(keys.column(own.variable))
     return batched({own.variable: name} for name in names)
 
 
 @evaluate.register
-def _(named: Named, execution: Execution, keys: Keys | None) -> Batches:
+def _run_named(named: Named, execution: Execution, keys: Keys | None) -> Batches:
     identity = execution.view.identity
     if keys is not None and named.name in keys.variables and named.spelling not in keys.variables:
         at = keys.variables.index(named.name)
@@ -45,7 +45,7 @@ def _(named: Named, execution: Execution, keys: Keys | None) -> Batches:
 
 
 @evaluate.register
-def _(inner: InnerNode, execution: Execution, keys: Keys | None) -> Batches:
+def _run_inner_node(inner: InnerNode, execution: Execution, keys: Keys | None) -> Batches:
     ends = (inner.resource, inner.value)
     if keys is not None and inner.variable in keys.variables:
         pairs = filter(None, (ends_of(node, inner.place) for node in keys.column(inner.variable)))

@@ -53,7 +53,7 @@ def _with_partners(
 
 
 @evaluate.register
-async def _(join: op.Join, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_join(join: op.Join, execution: Execution, keys: Keys | None) -> Batches:
     stages = [each.operands if isinstance(each, Together) else (each,) for each in join.operands[1:]]
     for operand in chain.from_iterable(stages):
         if isinstance(operand, Fetch):
@@ -82,7 +82,7 @@ def _matches(rows: Iterable[Row], index: RowIndex) -> Iterator[Row]:
 
 
 @evaluate.register
-async def _(join: op.LeftJoin, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_left_join(join: op.LeftJoin, execution: Execution, keys: Keys | None) -> Batches:
     pairs = _with_partners(execution.run(join.left, keys), (join.right,), execution)
     async with aclosing(pairs):
         async for rows, (index,) in pairs:
@@ -103,7 +103,7 @@ async def _(join: op.LeftJoin, execution: Execution, keys: Keys | None) -> Batch
 
 
 @evaluate.register
-async def _(minus: op.Minus, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_minus(minus: op.Minus, execution: Execution, keys: Keys | None) -> Batches:
     pairs = _with_partners(execution.run(minus.left, keys), (minus.right,), execution)
     async with aclosing(pairs):
         async for rows, (index,) in pairs:
@@ -112,5 +112,5 @@ async def _(minus: op.Minus, execution: Execution, keys: Keys | None) -> Batches
 
 
 @evaluate.register
-def _(fetch: Fetch, execution: Execution, keys: Keys | None) -> Batches:
+def _run_fetch(fetch: Fetch, execution: Execution, keys: Keys | None) -> Batches:
     return execution.run(fetch.input, keys)

@@ -21,7 +21,7 @@ from fedsparql.sources.source import Batches, all_rows
 
 
 @evaluate.register
-def _(values: op.Values, execution: Execution, keys: Keys | None) -> Batches:
+def _run_values(values: op.Values, execution: Execution, keys: Keys | None) -> Batches:
     if keys is not None:
         return execution.replay(values, keys)
     return batched(
@@ -30,18 +30,18 @@ def _(values: op.Values, execution: Execution, keys: Keys | None) -> Batches:
 
 
 @evaluate.register
-def _(union: op.Union, execution: Execution, keys: Keys | None) -> Batches:
+def _run_union(union: op.Union, execution: Execution, keys: Keys | None) -> Batches:
     return merged([execution.run(operand, keys) for operand in union.operands])
 
 
 @evaluate.register
-def _(merge: Merge, execution: Execution, keys: Keys | None) -> Batches:
+def _run_merge(merge: Merge, execution: Execution, keys: Keys | None) -> Batches:
     alternatives = merged([execution.run(operand, keys) for operand in merge.operands])
     return mapped(alternatives, Seen(possible(merge), execution.environment.respelt))
 
 
 @evaluate.register
-def _(test: op.Filter, execution: Execution, keys: Keys | None) -> Batches:
+def _run_filter(test: op.Filter, execution: Execution, keys: Keys | None) -> Batches:
     async def keep(rows: list[Row]) -> list[Row]:
         return list(compress(rows, await holds(test.condition, rows, execution)))
 
@@ -49,7 +49,7 @@ def _(test: op.Filter, execution: Execution, keys: Keys | None) -> Batches:
 
 
 @evaluate.register
-def _(extend: op.Extend, execution: Execution, keys: Keys | None) -> Batches:
+def _run_extend(extend: op.Extend, execution: Execution, keys: Keys | None) -> Batches:
     async def bind(rows: list[Row]) -> list[Row]:
         return extended(rows, extend.variable, await column(extend.expression, rows, execution))
 
@@ -86,19 +86,19 @@ async def _each(batches: Batches, compute: Callable[[list[Row]], Coroutine[Any, 
 
 
 @evaluate.register
-def _(project: op.Project, execution: Execution, keys: Keys | None) -> Batches:
+def _run_project(project: op.Project, execution: Execution, keys: Keys | None) -> Batches:
     variables = project.variables
     batches = execution.run(project.input, keys)
     return mapped(batches, lambda rows: [{v: row[v] for v in variables if v in row} for row in rows])
 
 
 @evaluate.register
-def _(distinct: op.Distinct, execution: Execution, keys: Keys | None) -> Batches:
+def _run_distinct(distinct: op.Distinct, execution: Execution, keys: Keys | None) -> Batches:
     return mapped(execution.run(distinct.input, keys), Seen(possible(distinct)))
 
 
 @evaluate.register
-def _(window: op.Slice, execution: Execution, keys: Keys | None) -> Batches:
+def _run_slice(window: op.Slice, execution: Execution, keys: Keys | None) -> Batches:
     return _sliced(window, execution) if keys is None else execution.replay(window, keys)
 
 
@@ -120,7 +120,7 @@ async def _sliced(window: op.Slice, execution: Execution) -> Batches:
 
 
 @evaluate.register
-async def _(order: op.OrderBy, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_order_by(order: op.OrderBy, execution: Execution, keys: Keys | None) -> Batches:
     rows = await all_rows(execution.run(order.input, keys))
     positions = list(range(len(rows)))
     for key in reversed(order.keys):

@@ -17,7 +17,7 @@ from fedsparql.sources.source import Batches, Source, all_rows, is_writable
 
 
 @evaluate.register
-def _(request: Request, execution: Execution, keys: Keys | None) -> Batches:
+def _run_request(request: Request, execution: Execution, keys: Keys | None) -> Batches:
     return _Asking(request, execution).rows(keys)
 
 

@@ -15,7 +15,7 @@ from fedsparql.sources.source import Batches, all_rows
 
 
 @evaluate.register
-async def _(silent: Silent, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_silent(silent: Silent, execution: Execution, keys: Keys | None) -> Batches:
     try:
         rows = await all_rows(execution.run(silent.input, keys))
     except SourceError:
@@ -26,7 +26,7 @@ async def _(silent: Silent, execution: Execution, keys: Keys | None) -> Batches:
 
 
 @evaluate.register
-async def _(dispatch: Dispatch, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_dispatch(dispatch: Dispatch, execution: Execution, keys: Keys | None) -> Batches:
     if keys is None or dispatch.endpoint not in keys.variables:
         raise QueryError(
             f"SERVICE ?{dispatch.endpoint} has no endpoint: bind ?{dispatch.endpoint} in every row first"

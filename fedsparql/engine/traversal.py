@@ -12,7 +12,7 @@ from fedsparql.sources.source import Batches, all_rows
 
 
 @evaluate.register
-async def _(closure: Closure, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_closure(closure: Closure, execution: Execution, keys: Keys | None) -> Batches:
     is_backward = _is_backward(closure, keys)
     near, far = (closure.object, closure.subject) if is_backward else (closure.subject, closure.object)
     walk = _Walk(closure, execution, is_backward)
@@ -90,7 +90,7 @@ def _keys(variable: Var, terms: Iterable[Term] | None) -> Keys | None:
 
 
 @evaluate.register
-async def _(describe: Describe, execution: Execution, keys: Keys | None) -> Batches:
+async def _run_describe(describe: Describe, execution: Execution, keys: Keys | None) -> Batches:
     rows = await all_rows(execution.run(describe.input, None))
     found = (
         row.get(each) if isinstance(each, Var) else each

@@ -11,6 +11,7 @@ from fedsparql.algebra.tree import children
 from fedsparql.algebra.variables import certain, possible
 from fedsparql.index.summaries import COUNT_LIMIT, Summary
 from fedsparql.planner import plan
+from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.pieces import shape_of
 from fedsparql.planner.view import View
 
@@ -68,7 +69,14 @@ class Estimator:
             case plan.Request(source, _, piece):
                 summary = self.view.summaries.get(source) or Summary()
                 uncounted = max(COUNT_LIMIT, 2 * len(identity.own)) if source == plan.LOCAL else UNCOUNTED
-                return Estimator(self.view, self.cautious, summary, uncounted).rows(piece.pattern, bound)
+                there = Estimator(self.view, self.cautious, summary, uncounted)
+                # With nothing to narrow it, a join tends to keep every row of its largest pattern.
+                is_open = not bound and _has_only_variables(piece.pattern)
+                return (
+                    max(map(there.rows, patterns_of(piece.pattern)))
+                    if is_open
+                    else there.rows(piece.pattern, bound)
+                )
             case op.Graph(_, inner):
                 return Estimator(self.view, self.cautious, self.summary, self.uncounted, True).rows(
                     inner, bound
@@ -133,6 +141,14 @@ def needs(operator: op.Operator) -> frozenset[Var]:
         case op.LeftJoin(left, right) | op.Minus(left, right):
             return needs(left) | needs(right).difference(possible(left))
     return frozenset().union(*map(needs, _inputs(operator)))
+
+
+def _has_only_variables(pattern: op.Operator) -> bool:
+    triples = pattern.operands if isinstance(pattern, op.Join) else ()
+    return bool(triples) and all(
+        isinstance(each, op.Triple) and isinstance(each.subject, Var) and isinstance(each.object, Var)
+        for each in triples
+    )
 
 
 def _inputs(operator: op.Operator) -> list[op.Operator]:

@@ -160,10 +160,12 @@ class Together(Operator):
     operands: tuple[Operator, ...]
 
 
+_Binding = Request | Merge | Links | OwnResources | Named | InnerNode | Closure | Outer
+_Wrapping = LocalOnly | Fetch | Silent | Dispatch | Describe | Together
+
+
 @analyse.register
-def _(
-    operator: Request | Merge | Links | OwnResources | Named | InnerNode | Closure | Outer,
-) -> Bindings:
+def _analyse(operator: _Binding | _Wrapping) -> Bindings:
     match operator:
         case Request(_, variables, piece):
             return Bindings(variables, certain(piece.pattern).intersection(variables))
@@ -181,11 +183,6 @@ def _(
             return always(subject, object_)
         case Outer(number, variables):
             return joined(always(number), perhaps(*variables))
-
-
-@analyse.register
-def _(operator: LocalOnly | Fetch | Silent | Dispatch | Describe | Together) -> Bindings:
-    match operator:
         case LocalOnly(inner) | Fetch(inner):
             return bindings(inner)
         case Silent(inner):

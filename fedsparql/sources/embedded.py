@@ -25,7 +25,7 @@ class EmbeddedStore:
     is_embedded = True
 
     def __init__(self, loaded: Loaded) -> None:
-        self._loaded = loaded
+        self._loaded = loaded  # It holds the lock on a snapshot.
         self._store = loaded.open()
 
     async def select(self, query: op.Operator) -> Batches:

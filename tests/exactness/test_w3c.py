@@ -24,13 +24,14 @@ RESPELT = (
 ZONELESS_DATES = ("date-2",)
 """Oxigraph takes a date with a time zone and one without for different, where the test wants an error."""
 EXCEPTIONS = (*RESPELT, *ZONELESS_DATES)
+"""Of the two suites' cast tests, which share some names, those of SPARQL 1.1 are meant."""
 
 
 @pytest.mark.parametrize("dealt_out", [False, True], ids=["local", "dealt out"])
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.id)
 def test_the_answer_is_the_expected_one(entry, dealt_out, tmp_path):
     found = through_product(entry, tmp_path, dealt_out)
-    if entry.id.rpartition("/")[2] in EXCEPTIONS:
+    if entry.id.rpartition("/")[2] in EXCEPTIONS and not entry.id.startswith("sparql10/cast/"):
         assert found, "this is no longer an exception"
         assert through_oxigraph(entry), "plain Oxigraph gets this one right"
     else:
