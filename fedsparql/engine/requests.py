@@ -12,7 +12,7 @@ from fedsparql.engine.blanks import has_blank, is_embedded_blank, labelled, repl
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.rows import Key, Keys, Seen, with_names
 from fedsparql.engine.streams import batched, flattened, mapped, overlapped
-from fedsparql.planner.plan import LOCAL, Request
+from fedsparql.planner.plan import LOCAL, Request, is_service
 from fedsparql.sources.source import Batches, Source, all_rows, is_writable
 
 
@@ -67,7 +67,11 @@ class _Asking:
 
     def _ask_in_batches(self, source: Source, keys: Keys) -> Batches:
         async def patterns() -> AsyncGenerator[op.Operator, None]:
-            for batch in self._batches(source, keys):
+            batches = list(self._batches(source, keys))
+            if not batches and is_service(self._request):
+                # Under SILENT it matters whether the endpoint is there, even if no key can match.
+                yield op.Slice(self._piece.pattern, limit=0)
+            for batch in batches:
                 bind = bound_to_blanks if any(term[0] == "_" for term in batch[0]) else bound
                 yield bind(self._piece.pattern, keys.variables, batch)
 

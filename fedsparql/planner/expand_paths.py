@@ -12,7 +12,7 @@ from fedsparql.algebra import paths
 from fedsparql.algebra.expressions import call
 from fedsparql.algebra.terms import SAME_AS, Term, Var
 from fedsparql.algebra.tree import Node, map_children
-from fedsparql.algebra.variables import FreshVariables
+from fedsparql.algebra.variables import FreshVariables, always
 from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.plan import Closure
 from fedsparql.planner.view import Context
@@ -56,9 +56,12 @@ def _expand(subject: Var | Term, path: paths.Path, object_: Var | Term, fresh: F
             start, end = fresh("from"), fresh("to")
             is_open = times != "+" and isinstance(subject, Var) and isinstance(object_, Var)
             step = _expand(start, inner, end, fresh)
-            return Closure(
-                subject, object_, times, start, end, step, _nodes(start, fresh) if is_open else None
-            )
+            nodes = _nodes(start, fresh) if is_open else None
+            closure = Closure(subject, object_, times, start, end, step, nodes)
+            if path == paths.Repeat(SAME_AS, "+") and not isinstance(object_, Var):
+                # No link of the view leads to a name, but one step must give what the plain pattern gives.
+                return _each_pair_once(op.union(op.Triple(subject, SAME_AS, object_), closure), subject)
+            return closure
     return op.Triple(subject, path, object_)
 
 
@@ -67,7 +70,12 @@ def _all_but(
 ) -> op.Operator:
     predicate = fresh("predicate")
     triple = op.Triple(subject, predicate, object_)
-    return op.Filter(triple, call("NOT IN", predicate, *excluded)) if excluded else triple
+    matches = op.Filter(triple, call("NOT IN", predicate, *excluded)) if excluded else triple
+    return _each_pair_once(matches, subject, object_)
+
+
+def _each_pair_once(matches: op.Operator, *ends: Var | Term) -> op.Operator:
+    return op.Distinct(op.Project(matches, always(*ends).possible))
 
 
 def _nodes(node: Var, fresh: FreshVariables) -> op.Operator:

@@ -19,6 +19,9 @@ from fedsparql.planner.view import View
 
 MODIFIERS = op.Project | op.Distinct | op.Slice | op.OrderBy | op.Group
 EQUALITIES = ("=", "!=", "IN", "NOT IN", "SAMETERM")
+_CASTS = {
+    f"<{XSD}{each}>" for each in ("boolean", "double", "float", "decimal", "integer", "dateTime", "string")
+}
 _READ_VALUES = ("=", "!=", "IN", "NOT IN", "<", ">", "<=", ">=", "+", "-", "*", "/")
 
 
@@ -147,7 +150,7 @@ def _calls_what_only_we_know(candidate: _Candidate) -> Iterator[str]:
             yield "only we know the own resources"
         elif call.function == "IRI":
             yield "IRI() depends on the query's base, and may make an alias"
-        elif is_iri(call.function) and call.function[-1] == ">" and not call.function.startswith(f"<{XSD}"):
+        elif call.function.endswith(">") and is_iri(call.function) and call.function not in _CASTS:
             yield f"{call.function} is not a standard function"
 
 

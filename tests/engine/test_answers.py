@@ -114,9 +114,10 @@ def test_a_character_that_xml_cannot_carry_is_an_error_and_not_a_broken_document
         world(r':a v:p "\u0001" .').federation.query("SELECT * { ?s ?p ?o }").serialize("xml")
 
 
-def test_an_unknown_function_is_an_error_and_not_an_empty_answer(world):
-    with pytest.raises(QueryError, match=r"vocabulary\.example/near"):
-        world(":a v:p 1 .").rows("SELECT * { ?s v:p ?o FILTER v:near(?o) }")
+@pytest.mark.parametrize("prefix", ["v", "xsd"])
+def test_an_unknown_function_is_an_error_and_not_an_empty_answer(world, prefix):
+    with pytest.raises(QueryError, match="near> is not supported"):
+        world(":a v:p 1 .").rows(f"SELECT * {{ ?s v:p ?o FILTER {prefix}:near(?o) }}")
 
 
 def test_group_concat_takes_the_text_of_any_iri_or_literal(world):

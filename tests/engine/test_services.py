@@ -52,3 +52,9 @@ def test_bindings_do_not_go_under_a_limit_or_into_a_filter(w):
 
 def test_keys_that_a_store_takes_for_one_do_not_repeat_its_rows(w):
     assert w.rows('SELECT ?s { VALUES ?n { 1 "01"^^xsd:integer } SERVICE <0> { ?s v:p ?n } }') == ["x:a"]
+
+
+def test_a_dead_silent_endpoint_keeps_rows_whose_keys_could_not_be_sent(world):
+    with dead_url() as dead:
+        query = f"SELECT ?s {{ ?s v:p ?blank SERVICE SILENT <{dead}> {{ ?blank v:q ?o }} }}"
+        assert world(":a v:p [] .").rows(query) == [":a"]
