@@ -36,9 +36,16 @@ class _Level:
         self._names = context.view.identity.names
         nodes = list(_nodes(root))
         self._below = {id(n): _Level(n.input, context) for n in nodes if isinstance(n, op.Project | op.Group)}
-        self.spelt: set[Var] = {variable for node in nodes for variable in self._spells(node)}
+        spelt = {variable for node in nodes for variable in self._spells(node)}
+        given = (
+            n.variables if isinstance(n, op.Values) else (n.variable,)
+            for n in nodes
+            if isinstance(n, op.Values | op.Extend)
+        )
+        self.spelt: set[Var] = spelt.union(*given)
+        """What an outer query joins by spelling. That must not depend on which terms were given."""
         matched = {variable for node in nodes for variable in self._matches(node)}
-        self._twins = {v: context.fresh(v) for v in sorted(self.spelt & matched) if v not in kept}
+        self._twins = {v: context.fresh(v) for v in sorted(spelt & matched) if v not in kept}
 
     def resolved(self) -> op.Operator:
         result: op.Operator = self._resolve(self._root)

@@ -35,3 +35,9 @@ def test_what_the_local_data_alone_gives_is_judged_in_the_patterns_own_graph(wor
 def test_only_links_in_a_sources_default_graph_are_followed(world):
     w = world(":a owl:sameAs x:a .", "v:g { x:a owl:sameAs y:a }", follow_links=True)
     assert w.rows("SELECT * { :a owl:sameAs ?alias }") == ["x:a"]
+
+
+def test_two_values_join_by_spelling_across_a_subquery_as_they_do_side_by_side(world):
+    w = world(":a owl:sameAs x:a ; v:p 1 .")
+    for inner in ("VALUES ?s { :a } ?s v:p ?o", "{ SELECT * { VALUES ?s { :a } ?s v:p ?o } }"):
+        assert w.rows(f"SELECT * {{ VALUES ?s {{ x:a :a }} {inner} }}") == [":a 1"]
