@@ -1,5 +1,6 @@
 """Rough sizes, from the sources' counts. They steer the order of work, and never the answer."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf, sqrt
@@ -42,13 +43,14 @@ class Estimator:
         """The operands of a join, smallest first, each with the variables that it will be given keys for."""
         earlier: set[Var] = set()
         surely: set[Var] = set()
-        provided = {v for operand in operands for v in certain(operand) - needs(operand)}
+        awaited = Counter(v for operand in operands for v in set(possible(operand)) - needs(operand))
 
         def given(operand: op.Operator) -> frozenset[Var]:
             return frozenset(earlier.intersection(possible(operand))) or bound
 
         def cost(operand: op.Operator) -> float:
-            is_ready = all(v in (surely if v in provided else given(operand)) for v in needs(operand))
+            # It waits for an operand that surely binds what it needs, or else for all that may.
+            is_ready = all(v in surely or (not awaited[v] and v in given(operand)) for v in needs(operand))
             return self.rows(operand, given(operand)) if is_ready else inf
 
         costs = {index: cost(operand) for index, operand in enumerate(operands)}
@@ -57,6 +59,7 @@ class Estimator:
             del costs[index]
             yield chosen, given(chosen)
             added = set(possible(chosen)) - surely
+            awaited.subtract(set(possible(chosen)) - needs(chosen))
             earlier.update(added)
             surely.update(certain(chosen))
             costs.update({i: cost(operands[i]) for i in costs if not added.isdisjoint(possible(operands[i]))})

@@ -1,5 +1,8 @@
 """The faults that generated queries have found, each cut down to a few lines."""
 
+from fedsparql import planner
+from fedsparql.planner.order import order
+
 
 def test_a_path_runs_after_the_pattern_that_grounds_it_even_if_an_outer_join_binds_that_end(world):
     local = ":a v:knows :b, :c, :d ; v:near :e . :e v:note 1 . :a v:is 0 ."
@@ -41,3 +44,10 @@ def test_two_values_join_by_spelling_across_a_subquery_as_they_do_side_by_side(w
     w = world(":a owl:sameAs x:a ; v:p 1 .")
     for inner in ("VALUES ?s { :a } ?s v:p ?o", "{ SELECT * { VALUES ?s { :a } ?s v:p ?o } }"):
         assert w.rows(f"SELECT * {{ VALUES ?s {{ x:a :a }} {inner} }}") == [":a 1"]
+
+
+def test_a_path_waits_for_the_pattern_that_grounds_it_and_not_for_one_that_only_may(world, monkeypatch):
+    monkeypatch.setattr(planner, "OPTIMISATIONS", (order,))
+    w = world(":a v:next :b . " + "".join(f":r{n} v:near :a ." for n in range(3000)))
+    query = "SELECT DISTINCT ?o { VALUES (?s ?n) { (UNDEF 1) } ?s v:next? ?o . ?r v:near ?s }"
+    assert w.rows(query) == [":a", ":b"]
