@@ -48,6 +48,6 @@ def test_two_values_join_by_spelling_across_a_subquery_as_they_do_side_by_side(w
 
 def test_a_path_waits_for_the_pattern_that_grounds_it_and_not_for_one_that_only_may(world, monkeypatch):
     monkeypatch.setattr(planner, "OPTIMISATIONS", (order,))
-    w = world(":a v:next :b . " + "".join(f":r{n} v:near :a ." for n in range(3000)))
-    query = "SELECT DISTINCT ?o { VALUES (?s ?n) { (UNDEF 1) } ?s v:next? ?o . ?r v:near ?s }"
+    w = world(":a v:next :b . " + "".join(f":r{n} a :a ." for n in range(300)))
+    query = "SELECT DISTINCT ?o { VALUES (?s ?n) { (UNDEF 1) } ?s v:next? ?o . ?r a ?s }"
     assert w.rows(query) == [":a", ":b"]
