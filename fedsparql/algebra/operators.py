@@ -11,7 +11,7 @@ from typing import Literal
 from fedsparql.algebra.expressions import Expression
 from fedsparql.algebra.paths import Path
 from fedsparql.algebra.terms import Term, Var
-from fedsparql.algebra.tree import Node
+from fedsparql.algebra.tree import Node, children, walk
 
 
 @dataclass(frozen=True)
@@ -165,6 +165,15 @@ NOTHING = Union(())
 """No solutions."""
 
 
+def inputs(operator: Operator) -> list[Operator]:
+    """The operators directly below this one. The pattern of an EXISTS in its expressions is not one."""
+    return [child for child in children(operator) if isinstance(child, Operator)]
+
+
+def patterns_of(root: object) -> list[Triple | PathPattern]:
+    return [node for node in walk(root) if isinstance(node, Triple | PathPattern)]
+
+
 def join(*operands: Operator) -> Operator:
     """The join of the operands, with nested joins flattened."""
     flat = tuple(part for each in operands for part in (each.operands if isinstance(each, Join) else (each,)))
@@ -202,3 +211,7 @@ class Query(Node):
     dataset: Dataset | None = None
     base: str | None = None
     prefixes: Mapping[str, str] = field(default_factory=dict, compare=False)
+
+    @property
+    def gives_graph(self) -> bool:
+        return self.form in ("CONSTRUCT", "DESCRIBE")

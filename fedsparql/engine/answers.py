@@ -27,7 +27,7 @@ async def answer(query: op.Query, execution: Execution) -> Batches:
     """An ASK that is true has one row, with no columns."""
     try:
         batches = execution.run(execution.plan, None)
-        if query.form in ("CONSTRUCT", "DESCRIBE"):
+        if query.gives_graph:
             template = (
                 query.template if query.form == "CONSTRUCT" else (op.Triple(*possible(execution.plan)),)
             )

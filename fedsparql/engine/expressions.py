@@ -6,7 +6,7 @@ from itertools import compress
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, Exists, Expression, conjuncts
 from fedsparql.algebra.terms import FALSE, TRUE, Row, Term, Var, boolean, integer, is_literal
-from fedsparql.algebra.tree import Node, children, transform
+from fedsparql.algebra.tree import Node, transform
 from fedsparql.algebra.variables import possible
 from fedsparql.engine import functions
 from fedsparql.engine.blanks import is_from_local_endpoint, new_blank
@@ -108,9 +108,8 @@ async def _has_a_row(pattern: op.Operator, execution: Execution) -> bool:
     return bool(await all_rows(execution.run(op.Slice(pattern, limit=1), None)))
 
 
-def _outer_of(node: Node) -> Outer | None:
+def _outer_of(node: op.Operator) -> Outer | None:
     """The tested rows' place in an EXISTS, which is not that of an EXISTS inside it."""
     if isinstance(node, Outer):
         return node
-    inputs = (child for child in children(node) if isinstance(child, op.Operator))
-    return next(filter(None, map(_outer_of, inputs)), None)
+    return next(filter(None, map(_outer_of, op.inputs(node))), None)

@@ -45,8 +45,7 @@ class Format:
 
 def formats_for(query: Query) -> Mapping[str, Format]:
     """The formats that the query's result can be written in, the default first."""
-    is_graph = query.form in ("CONSTRUCT", "DESCRIBE")
-    return {name: format_ for name, format_ in FORMATS.items() if format_.is_for_graphs == is_graph}
+    return {name: format_ for name, format_ in FORMATS.items() if format_.is_for_graphs == query.gives_graph}
 
 
 def writer_for(query: Query, name: str | None) -> Writer:

@@ -33,20 +33,20 @@ class Result:
 
     def __iter__(self) -> Iterator[Any]:
         node = cache(self._node)
-        if self._is_graph():
+        if self._query.gives_graph:
             return (tuple(node(row[column]) for column in TRIPLE) for row in self._rows)
         variables = columns(self._query)
         return ({str(v): node(row[v]) if v in row else None for v in variables} for row in self._rows)
 
     def __repr__(self) -> str:
-        size = f"{len(self):,} {'triples' if self._is_graph() else 'rows'}"
+        size = f"{len(self):,} {'triples' if self._query.gives_graph else 'rows'}"
         return f"<Result of {self._query.form}: {bool(self) if self._query.form == 'ASK' else size}>"
 
     def to_graph(self) -> "rdflib.Graph":
         """The triples of a CONSTRUCT or DESCRIBE."""
         import rdflib
 
-        if not self._is_graph():
+        if not self._query.gives_graph:
             raise QueryError(f"the result of {self._query.form} is not a graph")
         graph = rdflib.Graph()
         for triple in self:
@@ -57,9 +57,6 @@ class Result:
         """In json, xml, csv or tsv; a graph in turtle, ntriples, jsonld or rdfxml. The first by default."""
         writer = writer_for(self._query, format)
         return writer.head + writer.rows(self._rows) + writer.end()
-
-    def _is_graph(self) -> bool:
-        return self._query.form in ("CONSTRUCT", "DESCRIBE")
 
     def _node(self, term: Term) -> "rdflib.term.Identifier":
         import rdflib

@@ -15,7 +15,6 @@ from fedsparql.algebra.terms import Term, Var, is_literal
 from fedsparql.algebra.tree import mentions, substitute
 from fedsparql.algebra.variables import possible
 from fedsparql.index.model import RESOURCE, VALUE, ClassMapping, LinkRule, PropertyMapping
-from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.pieces import request
 from fedsparql.planner.plan import InnerNode, LocalOnly, Merge
 from fedsparql.planner.view import Context, mappings_onto
@@ -138,6 +137,6 @@ def _instance(pattern: op.Operator, given: dict[Var, Var], context: Context) -> 
 
 def _as_subject(pattern: op.Operator, variable: Var) -> op.Operator:
     """Keeps the matches in which the variable can be a triple's subject."""
-    if any(isinstance(each, op.Triple) and each.subject == variable for each in patterns_of(pattern)):
+    if any(isinstance(each, op.Triple) and each.subject == variable for each in op.patterns_of(pattern)):
         return pattern
     return op.Filter(pattern, call("!", call("ISLITERAL", variable)))

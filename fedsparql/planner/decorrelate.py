@@ -13,7 +13,7 @@ from typing import Any
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Exists
 from fedsparql.algebra.terms import Var
-from fedsparql.algebra.tree import Node, children, map_children, mentions
+from fedsparql.algebra.tree import Node, map_children, mentions
 from fedsparql.algebra.variables import certain, possible
 from fedsparql.planner.plan import Named, Outer
 from fedsparql.planner.view import Context
@@ -26,8 +26,7 @@ def decorrelate(plan: op.Operator, context: Context) -> op.Operator:
             if _reads_unbound(node.pattern, frozenset(shared)):
                 node = Exists(_given(node.pattern, Outer(context.fresh("row"), shared)))
         elif isinstance(node, op.Operator):
-            inputs = [child for child in children(node) if isinstance(child, op.Operator)]
-            tested = frozenset(variable for each in inputs for variable in possible(each))
+            tested = frozenset(variable for each in op.inputs(node) for variable in possible(each))
         return map_children(node, lambda child: visit(child, tested))
 
     result: op.Operator = visit(plan, frozenset())

@@ -8,11 +8,9 @@ from math import inf, sqrt
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import RDF_TYPE, Term, Var
-from fedsparql.algebra.tree import children
 from fedsparql.algebra.variables import certain, possible
 from fedsparql.index.summaries import COUNT_LIMIT, Summary
 from fedsparql.planner import plan
-from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.pieces import shape_of
 from fedsparql.planner.view import View
 
@@ -76,7 +74,7 @@ class Estimator:
                 # With nothing to narrow it, a join tends to keep every row of its largest pattern.
                 is_open = not bound and _has_only_variables(piece.pattern)
                 return (
-                    max(map(there.rows, patterns_of(piece.pattern)))
+                    max(map(there.rows, op.patterns_of(piece.pattern)))
                     if is_open
                     else there.rows(piece.pattern, bound)
                 )
@@ -114,7 +112,7 @@ class Estimator:
                 return min(self.rows(inner, bound), limit)
             case op.Group(keys=()):
                 return 1
-        return self.rows(_inputs(operator)[0], bound)
+        return self.rows(op.inputs(operator)[0], bound)
 
     def _triples(self, triple: op.Triple, bound: frozenset[Var]) -> float:
         count: float = self.summary.count(shape_of(triple, self.in_named_graphs))
@@ -143,7 +141,7 @@ def needs(operator: op.Operator) -> frozenset[Var]:
             return frozenset().union(*needed) - given
         case op.LeftJoin(left, right) | op.Minus(left, right):
             return needs(left) | needs(right).difference(possible(left))
-    return frozenset().union(*map(needs, _inputs(operator)))
+    return frozenset().union(*map(needs, op.inputs(operator)))
 
 
 def _has_only_variables(pattern: op.Operator) -> bool:
@@ -152,10 +150,6 @@ def _has_only_variables(pattern: op.Operator) -> bool:
         isinstance(each, op.Triple) and isinstance(each.subject, Var) and isinstance(each.object, Var)
         for each in triples
     )
-
-
-def _inputs(operator: op.Operator) -> list[op.Operator]:
-    return [child for child in children(operator) if isinstance(child, op.Operator)]
 
 
 def _is_given(term: Var | Term, bound: frozenset[Var]) -> bool:

@@ -13,7 +13,6 @@ from fedsparql.algebra.expressions import call
 from fedsparql.algebra.terms import SAME_AS, Term, Var
 from fedsparql.algebra.tree import Node, map_children
 from fedsparql.algebra.variables import FreshVariables, always
-from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.plan import Closure
 from fedsparql.planner.view import Context
 
@@ -35,7 +34,7 @@ def expand_paths(plan: op.Operator, context: Context) -> op.Operator:
 
 
 def follows_links(closure: Closure) -> bool:
-    return any(isinstance(p, op.Triple) and p.predicate == SAME_AS for p in patterns_of(closure.step))
+    return any(isinstance(p, op.Triple) and p.predicate == SAME_AS for p in op.patterns_of(closure.step))
 
 
 def _expand(subject: Var | Term, path: paths.Path, object_: Var | Term, fresh: FreshVariables) -> op.Operator:

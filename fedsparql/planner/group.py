@@ -14,7 +14,6 @@ from fedsparql.algebra.terms import Var
 from fedsparql.algebra.tree import mentions, transform
 from fedsparql.algebra.variables import certain, possible
 from fedsparql.planner.fuse import send
-from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.plan import Merge, Request
 from fedsparql.planner.push_filters import filtered
 from fedsparql.planner.safety import MODIFIERS, sole_source
@@ -115,4 +114,4 @@ def _belong_together(one: Request, other: Request) -> bool:
 
 
 def _is_anchored(request: Request) -> bool:
-    return any(not isinstance(pattern.subject, Var) for pattern in patterns_of(request.piece.pattern))
+    return any(not isinstance(pattern.subject, Var) for pattern in op.patterns_of(request.piece.pattern))

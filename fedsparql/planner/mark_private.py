@@ -7,7 +7,7 @@ from dataclasses import replace
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import Var
-from fedsparql.algebra.tree import Node, children, mentions, transform, walk
+from fedsparql.algebra.tree import Node, mentions, transform, walk
 from fedsparql.planner import plan as p
 from fedsparql.planner.view import Context
 
@@ -43,10 +43,9 @@ def mark_private(plan: op.Operator, context: Context) -> op.Operator:
 
 def _run_once(operator: op.Operator) -> Iterator[int]:
     """The `id` of each request that is sent once and without keys, given that this operator is."""
-    inputs = [child for child in children(operator) if isinstance(child, op.Operator)]
     if isinstance(operator, p.Request):
         yield id(operator)
     elif not isinstance(operator, p.Closure | p.Dispatch):
-        for index, each in enumerate(inputs):
+        for index, each in enumerate(op.inputs(operator)):
             if index == 0 or isinstance(operator, op.Union | p.Merge) or isinstance(each, p.Fetch):
                 yield from _run_once(each)

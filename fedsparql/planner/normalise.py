@@ -66,7 +66,3 @@ def _project(plan: op.Operator, query: op.Query) -> op.Operator:
     read = tuple(dict.fromkeys(mentions((query.template, query.described))))
     projected = op.Project(plan, read)
     return op.Slice(projected, limit=1) if query.form == "ASK" else projected
-
-
-def patterns_of(root: object) -> list[op.Triple | op.PathPattern]:
-    return [node for node in walk(root) if isinstance(node, op.Triple | op.PathPattern)]

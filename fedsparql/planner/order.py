@@ -63,7 +63,7 @@ class _Orderer:
                 return map_children(node, lambda child: self.visit(child, bound))
         # Whatever follows the first input (an OPTIONAL, a MINUS, an EXISTS) is given that input's rows.
         below = children(node)
-        later = frozenset(v for child in below if isinstance(child, op.Operator) for v in possible(child))
+        later = frozenset(v for child in op.inputs(node) for v in possible(child))
         first = frozenset(possible(below[0])) if below and isinstance(below[0], op.Operator) else frozenset()
 
         def visit_child(child: Any) -> Any:

@@ -7,7 +7,6 @@ from fedsparql.algebra.terms import RDF_TYPE, Term, Var
 from fedsparql.algebra.tree import substitute
 from fedsparql.algebra.variables import possible
 from fedsparql.index.summaries import Shape, Summary
-from fedsparql.planner.normalise import patterns_of
 from fedsparql.planner.plan import LOCAL, Piece, Request
 from fedsparql.planner.view import Context, View
 
@@ -81,13 +80,13 @@ def _may_match_links(pattern: op.Operator, source: str, view: View) -> bool:
     links = [link for link in view.link_predicates if summary.count(Shape(link, None, in_named_graphs))]
     return bool(links) and any(
         isinstance(each, op.PathPattern) or isinstance(each.predicate, Var) or each.predicate in links
-        for each in patterns_of(pattern)
+        for each in op.patterns_of(pattern)
     )
 
 
 def _may_be_split(variable: Var, pattern: op.Operator, summary: Summary) -> bool:
     places = []
-    for each in patterns_of(pattern):
+    for each in op.patterns_of(pattern):
         predicate = each.predicate if isinstance(each, op.Triple) else None
         predicate = None if isinstance(predicate, Var) else predicate
         is_path = isinstance(each, op.PathPattern)
