@@ -1,0 +1,74 @@
+"""What Notation3 has besides RDF's terms: lists, quoted graphs and rules.
+
+A list is a tuple, and `()` stands for `rdf:nil` as a subject, an object or an item. A blank node that is
+written inside a formula belongs to that formula, and is a `Var` whose name is a label, such as `_:b1`. One
+that is written outside all formulas is an ordinary term.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from fedsparql.algebra.terms import Term, Var
+
+SWAP = "http://www.w3.org/2000/10/swap/"
+LOG = f"{SWAP}log#"
+IMPLIES = f"<{LOG}implies>"
+IMPLIED_BY = f"<{LOG}isImpliedBy>"
+
+
+class Formula:
+    """A quoted graph. It keeps the order of its facts and the line where it starts, and compares as a set."""
+
+    __slots__ = ("_set", "facts", "line")
+
+    def __init__(self, facts: Iterable["Fact"], line: int = 0) -> None:
+        self.facts = tuple(facts)
+        self.line = line
+        self._set: frozenset[Fact] | None = None
+
+    def as_set(self) -> frozenset["Fact"]:
+        if self._set is None:
+            self._set = frozenset(self.facts)
+        return self._set
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self.as_set() == other.as_set()
+
+    def __hash__(self) -> int:
+        return hash(self.as_set())
+
+    def __repr__(self) -> str:
+        return f"Formula({self.facts!r})"
+
+
+Value: TypeAlias = Term | Var | Formula | tuple["Value", ...]
+Fact: TypeAlias = tuple[Value, Value, Value]
+"""A triple, or a pattern. Any value may stand in any position."""
+
+
+@dataclass(frozen=True)
+class Document:
+    """N3 text, parsed. A rule is a fact whose predicate is `IMPLIES` or `IMPLIED_BY`."""
+
+    facts: list[Fact]
+    prefixes: dict[str, str] = field(default_factory=dict, compare=False)
+    lines: dict[Value, int] = field(default_factory=dict, compare=False)
+    """Where each variable, and each IRI written in a formula, first stands."""
+
+
+def is_existential(variable: Var) -> bool:
+    return variable.startswith("_:")
+
+
+def atoms(value: Value, *, quoted: bool = True) -> Iterator[Term | Var]:
+    """The terms and variables in a value or a fact, with or without those inside its formulas."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, tuple) or quoted:
+        for part in value if isinstance(value, tuple) else value.facts:
+            yield from atoms(part, quoted=quoted)
+
+
+def variables_in(value: Value, *, quoted: bool = True) -> list[Var]:
+    return list(dict.fromkeys(atom for atom in atoms(value, quoted=quoted) if isinstance(atom, Var)))
