@@ -24,11 +24,12 @@ _BARE_CODEPOINT = re.compile(rf"({_CODEPOINT})|{_IRI}|{_STRING}|{_COMMENT}|\\.|[
 _ESCAPE = re.compile(rf"{_CODEPOINT}|\\.", re.DOTALL)
 _ESCAPED = {"t": "\t", "b": "\b", "n": "\n", "r": "\r", "f": "\f", '"': '"', "'": "'", "\\": "\\"}
 _SURROGATE = re.compile(r"[\uD800-\uDFFF]")
+_N3_WORD = r"(?:has|is|of|id|true|false)\b"
 _EXCERPT_WIDTH = 100
 
 
 @cache
-def _token_pattern(ascii_only: bool) -> re.Pattern[str]:
+def _token_pattern(ascii_only: bool, n3: bool) -> re.Pattern[str]:
     # The Unicode classes take far longer to compile than most commands take to run.
     letter = "A-Za-z" if ascii_only else f"A-Za-z{_WIDE_LETTERS}"
     first = f"{letter}_0-9"
@@ -52,6 +53,10 @@ def _token_pattern(ascii_only: bool) -> re.Pattern[str]:
         "end": r"\Z",
         "stray": ".",
     }
+    if n3:
+        kinds["variable"] = rf"\?[{first}][{later}\-]*"
+        kinds["word"] = f"(?!{_N3_WORD}){kinds['word']}"
+        kinds["symbol"] = f"=>|<[<-]|{kinds['symbol']}|{_N3_WORD}"
     choices = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items())
     return re.compile(rf"[ \t\r\n]*+(?:{_COMMENT}[ \t\r\n]*+)*(?:{choices})", re.DOTALL)
 
@@ -61,23 +66,37 @@ class Lexer:
 
     `token` is the current token's text and `start` its offset. `kind` is a symbol itself, a keyword in upper
     case, `a`, or one of: variable, iri, name (prefixed), string, double, decimal, integer, blank, language,
-    end, and stray for a character that starts no token.
+    end, and stray for a character that starts no token. N3's own words, such as `is` and `true`, have only
+    one spelling, and count as symbols.
     """
+
+    reads_n3 = False
 
     def __init__(self, text: str, origin: str | None = None) -> None:
         self.text = text.removeprefix("\ufeff")
         self.origin = origin
         self.kind = self.token = ""
-        self.start = self.tokens_read = self._nesting = 0
+        self.start = self.tokens_read = self._nesting = self._counted_to = 0
+        self._line = 1
         if not text.isascii() and (surrogate := _SURROGATE.search(self.text)):
             raise self.error("this is not a Unicode character", surrogate.start(), "save the text as UTF-8")
-        if "\\u" in text or "\\U" in text:
+        if not self.reads_n3 and ("\\u" in text or "\\U" in text):
             # Strings and IRIs decode their own escapes, so that an escaped quote cannot end one.
             self.text = _BARE_CODEPOINT.sub(
                 lambda found: self._character(found[0], found.start()) if found[1] else found[0], self.text
             )
-        self._matches = _token_pattern(self.text.isascii()).finditer(self.text)
+        self.seek(0)
+
+    def seek(self, at: int) -> None:
+        """Moves to the first token at or after this offset."""
+        self._matches = _token_pattern(self.text.isascii(), self.reads_n3).finditer(self.text, at)
         self.advance()
+
+    def line_at(self, at: int) -> int:
+        """The line of an offset, which must not be before the last one asked about."""
+        self._line += self.text.count("\n", self._counted_to, at)
+        self._counted_to = at
+        return self._line
 
     def advance(self) -> str:
         """Moves to the next token, and returns the text of the one passed."""

@@ -48,6 +48,14 @@ class TermParser(Lexer):
         self.prefixes = dict(prefixes or {})
         self._last_fresh: dict[str, int] = {}
         self._added_characters = 0
+        # Only an N3 file can be longer than a query.
+        self._max_expansion = limits.MAX_EXPANSION * (1 + len(text) // (limits.MAX_BYTES + 1))
+
+    def take_over(self, other: "TermParser") -> None:
+        """Reads on from the token where another parser stands, within what is left of its limits."""
+        self.text, self._nesting, self._added_characters = other.text, other._nesting, other._added_characters
+        self._line, self._counted_to = other._line, other._counted_to
+        self.seek(other.start)
 
     def base_declaration(self) -> None:
         self.base = self._reference()
@@ -136,8 +144,8 @@ class TermParser(Lexer):
 
     def _count_characters(self, added: str) -> None:
         self._added_characters += len(added)
-        if self._added_characters > limits.MAX_EXPANSION:
-            problem = f"prefixes and the base add more than the limit of {limits.MAX_EXPANSION:,} characters"
+        if self._added_characters > self._max_expansion:
+            problem = f"prefixes and the base add more than the limit of {self._max_expansion:,} characters"
             raise limits.limit_error(problem, self.origin)
 
     def _accept_iri(self, text: str) -> str:

@@ -1,0 +1,199 @@
+"""Notation3 text to facts.
+
+Both functions raise `QuerySyntaxError` for text that is not valid, and `LimitError` for brackets that are
+nested too deeply. Blank nodes are numbered after `labels`, so documents with different `labels` share none.
+"""
+
+import re
+from collections.abc import Mapping
+
+from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, Document, Formula, Value
+from fedsparql.algebra.terms import RDF_NIL, RDF_TYPE, SAME_AS
+from fedsparql.syntax.parse_n3_terms import ATOMS, N3TermParser, Scope
+from fedsparql.syntax.parse_terms import IRIS, TermParser
+
+_VERBS = {"a": RDF_TYPE, "=": SAME_AS, "=>": IMPLIES, "<=": IMPLIED_BY}
+_VALUES = ATOMS | {"{", "[", "("}
+_PREDICATES = _VALUES | {*_VERBS, "has", "is", "<-"}
+
+# Most of a large file is statements of plain terms on one line, and one match reads such a statement several
+# times faster than its tokens can be read. Whatever does not match is left to the grammar.
+_IRI = r"<[!#-;=?-\[\]_a-z~]*+>"
+_NAME = r"(?:[A-Za-z]\w{0,99}+)?+:\w[\w\-]*+"
+_TERM = rf'(?>{_IRI}|{_NAME}|\?\w++|_:\w++|"[^"\\\n\r\t]*+"(?:@[A-Za-z]++|\^\^(?:{_IRI}|{_NAME}))?|[0-9]++)'
+_PLAIN_STATEMENT = re.compile(
+    rf"({_TERM}) ++({_TERM}|a) ++({_TERM})((?:, *+{_TERM})*+) *+(?:\.[ \t\r\n]++|\.?(?=}}))", re.ASCII
+)
+_PLAIN_TERM = re.compile(_TERM, re.ASCII)
+
+
+def parse_n3(
+    text: str,
+    *,
+    base: str | None = None,
+    prefixes: Mapping[str, str] | None = None,
+    origin: str | None = None,
+    labels: str = "b",
+) -> Document:
+    """A whole document. `base`, `prefixes` and `origin` are as for a query."""
+    return _Parser(text, base, prefixes, origin, labels).document("end")
+
+
+def parse_inline(outer: TermParser, labels: str) -> Document:
+    """The document in the braces at which a query's parser stands, and which it then has passed.
+
+    Its prefixes are those that it declares, and those of the query that it uses.
+    """
+    parser = _Parser("", None, None, outer.origin, labels)
+    parser.base, parser.inherited = outer.base, outer.prefixes
+    parser.take_over(outer)
+    parser.open("{")
+    document = parser.document("}")
+    parser.close("}")
+    outer.take_over(parser)
+    return document
+
+
+class _Parser(N3TermParser):
+    def document(self, end: str) -> Document:
+        self._statements(end)
+        return Document(self.scope.facts, self.prefixes, self.lines)
+
+    def hint(self) -> str | None:
+        if self.kind == "<<":
+            return "RDF-star is not supported; quote a triple as a formula: { ... }"
+        if self.token == "@keywords":
+            return "@keywords is not supported; write each name with a prefix, such as ':name'"
+        if self.token in ("@a", "@has", "@is", "@of", "@true", "@false"):
+            return f"write '{self.token[1:]}' without the '@'"
+        if self.kind.lower() in _PREDICATES and self.kind.isupper() and len(self.token) < 3:
+            return f"write '{self.token.lower()}' in lower case"
+        if self.kind.isupper():
+            return f"a name needs a prefix, as in ':{self.token[:60]}', and a variable starts with '?'"
+        return super().hint()
+
+    def _statements(self, end: str) -> None:
+        while True:
+            self._plain_statements()
+            if self.kind == end:
+                return
+            if self.kind in ("PREFIX", "BASE"):
+                self._declaration(self.advance().lower())
+                continue
+            if self.token in ("@prefix", "@base"):
+                self._declaration(self.advance()[1:])
+            elif self.token in ("@forAll", "@forSome"):
+                self._quantifiers()
+            else:
+                subject = self._path("a statement" if end == "end" else "a statement or '}'")
+                if self.kind != "." and self.kind != end:
+                    self._properties(subject)
+            if self.kind == end == "}":
+                return
+            self.expect(".", "'.'" if end == "end" else "'.' or '}'")
+
+    def _plain_statements(self) -> None:
+        if self.kind not in ATOMS:
+            return
+        text, at, match = self.text, self.start, _PLAIN_STATEMENT.match
+        add, known, learn = self.scope.facts.append, self.known[self.scope.quoted].get, self.learn
+        while found := match(text, at):
+            first, second, third, more = found.groups()
+            subject = known(first) or learn(first, at)
+            predicate = known(second) or learn(second, found.start(2)) or RDF_NIL
+            add((subject, predicate, known(third) or learn(third, found.start(3))))
+            if more:
+                for each in _PLAIN_TERM.finditer(text, *found.span(4)):
+                    add((subject, predicate, known(each[0]) or learn(each[0], each.start())))
+            at = found.end()
+        if at != self.start:
+            self.seek(at)
+
+    def _declaration(self, keyword: str) -> None:
+        if keyword == "prefix":
+            self.prefix_declaration()
+        else:
+            self.base_declaration()
+        self.forget_tokens()
+
+    def _quantifiers(self) -> None:
+        universal = self.advance() == "@forAll"
+        self.quantify(universal=universal)
+        while self.accept(","):
+            self.quantify(universal=universal)
+
+    def _properties(self, subject: Value) -> None:
+        add = self.scope.facts.append
+        while True:
+            predicate, inverse = self._verb()
+            while True:
+                object_ = self._path("an object")
+                add((object_, predicate, subject) if inverse else (subject, predicate, object_))
+                if not self.accept(","):
+                    break
+            if self.kind != ";":
+                return
+            while self.kind == ";":
+                self.advance()
+            if self.kind not in _PREDICATES:
+                return
+
+    def _verb(self) -> tuple[Value, bool]:
+        """A predicate, and whether it leads from the object to the subject."""
+        kind = self.kind
+        if kind in _VERBS:
+            return _VERBS[self.advance()], False
+        if kind in ("has", "is", "<-"):
+            self.advance()
+        predicate = self._path("a predicate") or RDF_NIL
+        if kind == "is":
+            self.expect("of")
+        return predicate, kind in ("is", "<-")
+
+    def _path(self, expected: str) -> Value:
+        value = self._item(expected)
+        while self.kind in ("!", "^"):
+            forward = self.advance() == "!"
+            reached = self.fresh_blank()
+            predicate = self._item("a predicate") or RDF_NIL
+            self.scope.facts.append((value, predicate, reached) if forward else (reached, predicate, value))
+            value = reached
+        return value
+
+    def _item(self, expected: str) -> Value:
+        if self.kind == "{":
+            return self._formula()
+        if self.kind == "(":
+            return self._list()
+        return self._described() if self.kind == "[" else self.atom(expected)
+
+    def _formula(self) -> Formula:
+        line = self.line_at(self.start)
+        self.open("{")
+        outer, self.scope = self.scope, Scope(quoted=True)
+        self._statements("}")
+        facts = self.scope.facts
+        self.leave(outer)
+        self.close("}")
+        return Formula(dict.fromkeys(facts) if len(facts) > 1 else facts, line)
+
+    def _list(self) -> Value:
+        self.open("(")
+        items = []
+        while self.kind != ")":
+            items.append(self._path("a list item or ')'"))
+        self.close(")")
+        return tuple(items)
+
+    def _described(self) -> Value:
+        self.open("[")
+        if named := self.accept("id"):
+            if self.kind not in IRIS:
+                raise self.unexpected("an IRI")
+            node = self.atom("an IRI")
+        else:
+            node = self.fresh_blank()
+        if named or self.kind != "]":
+            self._properties(node)
+        self.close("]")
+        return node
