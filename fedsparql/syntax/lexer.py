@@ -56,7 +56,9 @@ def _token_pattern(ascii_only: bool, n3: bool) -> re.Pattern[str]:
     if n3:
         kinds["variable"] = rf"\?[{first}][{later}\-]*"
         kinds["word"] = f"(?!{_N3_WORD}){kinds['word']}"
-        kinds["symbol"] = f"=>|<[<-]|{kinds['symbol']}|{_N3_WORD}"
+        kinds["symbol"] = f"<[<-]|{kinds['symbol']}|{_N3_WORD}"
+        # Rules are mostly punctuation, so the symbols that start no other token are tried first.
+        kinds = {"mark": r"[{}()\[\],;]|=>|\.(?![0-9])", **kinds}
     choices = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items())
     return re.compile(rf"[ \t\r\n]*+(?:{_COMMENT}[ \t\r\n]*+)*(?:{choices})", re.DOTALL)
 
@@ -107,7 +109,7 @@ class Lexer:
         self.token = token = found[kind]
         self.start = found.start(kind)
         self.tokens_read += 1
-        if kind == "symbol":
+        if kind == "symbol" or kind == "mark":
             kind = token
         elif kind == "word":
             kind = token if token == "a" else token.upper()

@@ -13,8 +13,8 @@ from fedsparql.syntax.parse_n3_terms import ATOMS, N3TermParser, Scope
 from fedsparql.syntax.parse_terms import IRIS, TermParser
 
 _VERBS = {"a": RDF_TYPE, "=": SAME_AS, "=>": IMPLIES, "<=": IMPLIED_BY}
-_VALUES = ATOMS | {"{", "[", "("}
-_PREDICATES = _VALUES | {*_VERBS, "has", "is", "<-"}
+_WORDS = frozenset({"a", "has", "is", "of", "id", "true", "false"})
+_PREDICATES = ATOMS | {*_VERBS, "{", "[", "(", "has", "is", "<-"}
 
 # Most of a large file is statements of plain terms on one line, and one match reads such a statement several
 # times faster than its tokens can be read. Whatever does not match is left to the grammar.
@@ -64,17 +64,16 @@ class _Parser(N3TermParser):
             return "RDF-star is not supported; quote a triple as a formula: { ... }"
         if self.token == "@keywords":
             return "@keywords is not supported; write each name with a prefix, such as ':name'"
-        if self.token in ("@a", "@has", "@is", "@of", "@true", "@false"):
-            return f"write '{self.token[1:]}' without the '@'"
-        if self.kind.lower() in _PREDICATES and self.kind.isupper() and len(self.token) < 3:
-            return f"write '{self.token.lower()}' in lower case"
+        if (word := self.token.removeprefix("@").lower()) in _WORDS and word != self.token:
+            return f"write it as '{word}'"
         if self.kind.isupper():
             return f"a name needs a prefix, as in ':{self.token[:60]}', and a variable starts with '?'"
         return super().hint()
 
     def _statements(self, end: str) -> None:
         while True:
-            self._plain_statements()
+            if self.kind in ATOMS:
+                self._plain_statements()
             if self.kind == end:
                 return
             if self.kind in ("PREFIX", "BASE"):
@@ -93,8 +92,6 @@ class _Parser(N3TermParser):
             self.expect(".", "'.'" if end == "end" else "'.' or '}'")
 
     def _plain_statements(self) -> None:
-        if self.kind not in ATOMS:
-            return
         text, at, match = self.text, self.start, _PLAIN_STATEMENT.match
         add, known, learn = self.scope.facts.append, self.known[self.scope.quoted].get, self.learn
         while found := match(text, at):
@@ -145,6 +142,7 @@ class _Parser(N3TermParser):
             return _VERBS[self.advance()], False
         if kind in ("has", "is", "<-"):
             self.advance()
+        # As a predicate, rdf:nil is an IRI and not the empty list.
         predicate = self._path("a predicate") or RDF_NIL
         if kind == "is":
             self.expect("of")

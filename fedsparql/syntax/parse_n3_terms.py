@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import pyoxigraph
 
@@ -15,19 +14,21 @@ _BOOLEANS = {"true": TRUE, "false": FALSE}
 ATOMS = frozenset({*IRIS, *NUMBERS, *_BOOLEANS, "string", "variable", "blank"})
 
 _SYNONYMS: dict[Term, Value] = {RDF_NIL: (), f"<{LOG}impliedBy>": IMPLIED_BY}
-_LAST_WORD = re.compile(r"[A-Za-z0-9]*\Z")
+_BETWEEN_WORDS = re.compile(r"[^A-Za-z0-9]")
 
 
-@dataclass(slots=True)
 class Scope:
     """The document, or one formula."""
 
-    quoted: bool
-    facts: list[Fact] = field(default_factory=list)
-    blanks: dict[str, Var | Term] = field(default_factory=dict)
-    """By their written labels."""
-    hidden: dict[Term, Value] = field(default_factory=dict)
-    """What the IRIs that are quantified here stand for outside."""
+    __slots__ = ("blanks", "facts", "hidden", "quoted")
+
+    def __init__(self, quoted: bool) -> None:
+        self.quoted = quoted
+        self.facts: list[Fact] = []
+        self.blanks: dict[str, Var | Term] = {}
+        """By their written labels."""
+        self.hidden: dict[Term, Value] = {}
+        """What the IRIs that are quantified here stand for outside."""
 
 
 class N3TermParser(TermParser):
@@ -44,9 +45,11 @@ class N3TermParser(TermParser):
         self._labels = labels
         self._last_number = 0
         self._meanings = dict(_SYNONYMS)
+        """The IRIs that stand for something else."""
         self.forget_tokens()
 
     def forget_tokens(self) -> None:
+        """To be called when a declaration may have changed what a token means."""
         # Tokens are learnt anew for formulas, because that is when an IRI's line is noted.
         self.known: tuple[dict[str, Value], ...] = {"a": RDF_TYPE}, {"a": RDF_TYPE}
         """The value of each token's text: outside formulas, and inside."""
@@ -101,7 +104,7 @@ class N3TermParser(TermParser):
         elif token[-1] == '"':
             return token
         elif first == "_":
-            self.start = at
+            self.start = at  # A new one is noted at the cursor's line.
             return self._blank(token)
         else:
             prefix, _, local = token.partition(":")
@@ -126,9 +129,7 @@ class N3TermParser(TermParser):
 
     def _fresh_variable(self, iri: Term) -> Var:
         self._last_number += 1
-        word = _LAST_WORD.search(iri[-30:-1])
-        assert word is not None
-        return Var(f"_{word[0]}_{self._last_number}")
+        return Var(f"_{_BETWEEN_WORDS.split(iri[:-1])[-1]}_{self._last_number}")
 
     def _expansion(self) -> str:
         prefix = self.token.partition(":")[0]

@@ -48,7 +48,7 @@ class TermParser(Lexer):
         self.prefixes = dict(prefixes or {})
         self._last_fresh: dict[str, int] = {}
         self._added_characters = 0
-        # Only an N3 file can be longer than a query.
+        # An N3 file may be longer than any query, and its allowance grows in step.
         self._max_expansion = limits.MAX_EXPANSION * (1 + len(text) // (limits.MAX_BYTES + 1))
 
     def take_over(self, other: "TermParser") -> None:
