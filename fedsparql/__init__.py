@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from fedsparql.errors import (
     DeadlineError,
     FedSparqlError,
+    InconsistencyError,
     InputError,
     LimitError,
     NotAllowedError,
@@ -23,6 +24,7 @@ __all__ = [
     "DeadlineError",
     "FedSparqlError",
     "Federation",
+    "InconsistencyError",
     "InputError",
     "LimitError",
     "NotAllowedError",

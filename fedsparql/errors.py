@@ -1,14 +1,15 @@
 """Every error that fedsparql raises.
 
 FedSparqlError
-├── InputError           a file or a setting cannot be used
-├── QueryError           the query cannot be answered as it stands
+├── InputError              a file or a setting cannot be used
+├── QueryError              the query cannot be answered as it stands
 │   ├── QuerySyntaxError
-│   ├── LimitError       it, or the work it asks for, is past a limit
-│   ├── NotAllowedError  it names an address that clients may not reach
-│   └── RewriteError     plain SPARQL cannot say the same
-├── SourceError          a source failed, or cut its answer short
-└── DeadlineError        the timeout passed
+│   ├── LimitError          it, or the work it asks for, is past a limit
+│   ├── NotAllowedError     it names an address that clients may not reach
+│   ├── InconsistencyError  its rules conclude `false`
+│   └── RewriteError        plain SPARQL cannot say the same
+├── SourceError             a source failed, or cut its answer short
+└── DeadlineError           the timeout passed
 """
 
 
@@ -42,6 +43,10 @@ class LimitError(QueryError):
 
 class NotAllowedError(QueryError):
     """The query names an address that clients of the server may not reach."""
+
+
+class InconsistencyError(QueryError):
+    """A rule concludes `false`, or the data contradicts an ontology."""
 
 
 class RewriteError(QueryError):

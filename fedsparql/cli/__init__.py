@@ -10,7 +10,8 @@ import click
 from fedsparql.cli import options
 from fedsparql.errors import FedSparqlError
 
-FORMATS = ("table", "json", "xml", "csv", "tsv", "turtle", "ntriples", "jsonld", "rdfxml")
+GRAPH_FORMATS = ("turtle", "ntriples", "jsonld", "rdfxml")
+FORMATS = ("table", "json", "xml", "csv", "tsv", *GRAPH_FORMATS)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -37,7 +38,7 @@ def index(rules: tuple[str, ...], output: str | None, **given: Any) -> None:
     """Learn sources and mappings from link RULES (files or folders). Needs no network."""
     from fedsparql.cli import commands
 
-    commands.index(commands.settings_from(given | {"link_rules": (*rules, *given["link_rules"])}), output)
+    commands.index(options.settings_from(given | {"link_rules": (*rules, *given["link_rules"])}), output)
 
 
 @cli.command()
@@ -48,23 +49,24 @@ def index(rules: tuple[str, ...], output: str | None, **given: Any) -> None:
     type=click.Choice(FORMATS),
     help="[default: table on a terminal, else tsv, or turtle for a graph]",
 )
-@options.shared
-def query(query: str, format_: str | None, **given: Any) -> None:
+@options.proof
+@options.for_queries
+def query(query: str, format_: str | None, proof: bool, **given: Any) -> None:
     """Answer QUERY: its text, a file, or - for standard input."""
     from fedsparql.cli import commands
 
-    commands.run(commands.query(commands.settings_from(given), commands.read_query(query), format_))
+    commands.run(commands.query(options.settings_from(given), commands.read_query(query), format_, proof))
 
 
 @cli.command()
 @click.argument("query")
 @click.option("--analyze", is_flag=True, help="Run it, and show requests, rows and time for each step.")
-@options.shared
+@options.for_queries
 def explain(query: str, analyze: bool, **given: Any) -> None:
     """Show the plan for QUERY."""
     from fedsparql.cli import commands
 
-    commands.run(commands.explain(commands.settings_from(given), commands.read_query(query), analyze))
+    commands.run(commands.explain(options.settings_from(given), commands.read_query(query), analyze))
 
 
 @cli.command()
@@ -74,19 +76,34 @@ def rewrite(query: str, **given: Any) -> None:
     """Write QUERY as plain SPARQL 1.1, for another engine that holds the local data."""
     from fedsparql.cli import commands
 
-    commands.run(commands.rewrite(commands.settings_from(given), commands.read_query(query)))
+    commands.run(commands.rewrite(options.settings_from(given), commands.read_query(query)))
+
+
+@cli.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option("--format", "format_", type=click.Choice(("n3", "table", *GRAPH_FORMATS)), help="[default: n3]")
+@options.proof
+@options.for_rules
+def reason(files: tuple[str, ...], format_: str | None, proof: bool, **given: Any) -> None:
+    """Run FILES of facts and N3 rules, and print only what is inferred.
+
+    A file may also be - for standard input, urn:fedsparql:rdfs or urn:fedsparql:owl-rl.
+    """
+    from fedsparql.cli import reasoning
+
+    reasoning.reason(files, options.settings_from(given).budgets, format_, proof)
 
 
 @cli.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option("--port", type=options.PORT, default=8000, show_default=True, help="0 picks a free one.")
 @click.option("--client-scope", is_flag=True, default=None, help="Let clients pick the scope.")
-@options.shared
+@options.for_queries
 def serve(host: str, port: int, **given: Any) -> None:
     """Serve the SPARQL endpoint at /sparql."""
     from fedsparql.cli import commands
 
-    commands.run(commands.serve(commands.settings_from(given), host, port))
+    commands.run(commands.serve(options.settings_from(given), host, port))
 
 
 def main() -> None:

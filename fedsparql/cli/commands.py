@@ -7,7 +7,7 @@ import shutil
 import signal
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Coroutine, Mapping
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,14 @@ import click
 import uvloop
 
 from fedsparql.algebra.operators import Query
+from fedsparql.cli.messages import tell, warn
 from fedsparql.cli.table import print_table
 from fedsparql.engine.formats import formats_for, writer_for
 from fedsparql.errors import InputError, QueryError
 from fedsparql.federation.core import Core
 from fedsparql.federation.layout import index_of
 from fedsparql.federation.reports import explanation, plain_sparql
-from fedsparql.federation.settings import DEFAULT_FILE, Settings, load_settings, split_endpoint
+from fedsparql.federation.settings import DEFAULT_FILE, Settings
 from fedsparql.files import decode, read_text
 from fedsparql.index.file import write_index
 from fedsparql.index.report import describe_index
@@ -36,16 +37,6 @@ _SPOOL_BYTES = 32 * 1024 * 1024
 
 def run(command: Coroutine[Any, Any, None]) -> None:
     uvloop.run(command)
-
-
-def settings_from(options: Mapping[str, Any]) -> Settings:
-    given = {name: value for name, value in options.items() if value != ()}
-    try:
-        given["endpoints"] = dict(map(split_endpoint, given.get("endpoints", ())))
-    except InputError as error:
-        raise click.BadParameter(str(error), param_hint="--endpoint") from None
-    config = given.pop("config") or (DEFAULT_FILE if Path(DEFAULT_FILE).exists() else None)
-    return load_settings(config, given)
 
 
 def read_query(argument: str) -> Query:
@@ -133,12 +124,7 @@ async def until_stopped(greeting: str) -> None:
 async def opened(settings: Settings, *, for_strangers: bool = False) -> AsyncIterator[Core]:
     core = await Core.open(settings, for_strangers=for_strangers)
     try:
-        tell(*(f"warning: {warning}" for warning in core.layout.warnings))
+        warn(core.layout.warnings)
         yield core
     finally:
         await core.close()
-
-
-def tell(*lines: str) -> None:
-    for line in lines:
-        click.echo(line, err=True)

@@ -1,9 +1,15 @@
 """The options that the commands share. Each sets the setting of the same name."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+
+from fedsparql.errors import InputError
+
+if TYPE_CHECKING:
+    from fedsparql.federation.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -14,8 +20,11 @@ def _many(*names: str, metavar: str, help: str) -> Callable[[Command], Command]:
     return click.option(*names, metavar=metavar, multiple=True, help=f"{help} Repeatable.")
 
 
+config = click.option(
+    "--config", metavar="FILE", help="The settings.  [default: fedsparql.toml, if it is there]"
+)
+
 _SHARED: list[Callable[[Any], Any]] = [
-    click.option("--config", metavar="FILE", help="The settings.  [default: fedsparql.toml, if it is there]"),
     _many("--data", metavar="FILE", help="Local RDF, plain or gzipped."),
     click.option("--store", metavar="DIR", help="Keep the local data on disk."),
     click.option("--local-endpoint", metavar="URL", help="The local data is in this SPARQL store."),
@@ -33,7 +42,7 @@ _SHARED: list[Callable[[Any], Any]] = [
         "--scope", type=click.Choice(["linked", "all"]), help="How much is seen.  [default: linked]"
     ),
     click.option("--follow-links", is_flag=True, default=None, help="Follow the sources' own links too."),
-    _many("--allow", metavar="URL", help="A prefix that the server's clients may name in SERVICE."),
+    _many("--allow", metavar="URL", help="A prefix that the server's clients may name in SERVICE or REASON."),
     click.option(
         "--timeout",
         metavar="SECONDS",
@@ -44,7 +53,51 @@ _SHARED: list[Callable[[Any], Any]] = [
 ]
 
 
-def shared(command: Command) -> Command:
-    for option in reversed(_SHARED):
-        command = option(command)
-    return command
+def _budget(name: str, metavar: str, kind: click.ParamType, what: str) -> Callable[[Command], Command]:
+    return click.option(name, metavar=metavar, type=kind, help=f"The budget of {what}.")
+
+
+_BUDGETS: list[Callable[[Any], Any]] = [
+    _budget("--max-inferred", "N", click.IntRange(min=0), "triples that rules infer"),
+    _budget("--reason-memory", "MB", click.IntRange(min=128), "memory for rules"),
+    _budget("--reason-timeout", "SECONDS", click.FloatRange(min=0), "time for rules; 0 is none"),
+]
+_REASON: list[Callable[[Any], Any]] = [
+    _budget("--max-selected", "N", click.IntRange(min=0), "triples that OVER selects"),
+    *_BUDGETS,
+    click.option(
+        "--no-forward-chaining",
+        "forward_chaining",
+        flag_value=False,
+        default=None,
+        help="Accept only rules that can be answered by rewriting.",
+    ),
+]
+
+proof = click.option("--proof", is_flag=True, help="Print the proofs of what is inferred instead.")
+
+
+def _all_of(options: list[Callable[[Any], Any]]) -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+shared = _all_of([config, *_SHARED])
+for_queries = _all_of([config, *_SHARED, *_REASON])
+for_rules = _all_of([config, *_BUDGETS])
+
+
+def settings_from(options: Mapping[str, Any]) -> "Settings":
+    from fedsparql.federation.settings import DEFAULT_FILE, load_settings, split_endpoint
+
+    given = {name: value for name, value in options.items() if value != ()}
+    try:
+        given["endpoints"] = dict(map(split_endpoint, given.get("endpoints", ())))
+    except InputError as error:
+        raise click.BadParameter(str(error), param_hint="--endpoint") from None
+    config = given.pop("config") or (DEFAULT_FILE if Path(DEFAULT_FILE).exists() else None)
+    return load_settings(config, given)

@@ -15,11 +15,11 @@ from fedsparql.index.file import read_index
 from fedsparql.index.model import Index, LinkRule
 from fedsparql.index.overrides import overridden
 from fedsparql.index.summaries import Summary
-from fedsparql.sources.data_files import read_quads
 from fedsparql.sources.endpoint import source_name
 from fedsparql.sources.guard import http_url, public_name
 from fedsparql.sources.replies import term_of
 from fedsparql.sources.source import is_writable
+from fedsparql.syntax.rdf import read_quads
 
 _WELL_KNOWN = {
     "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",

@@ -13,6 +13,7 @@ import msgspec
 from fedsparql.errors import InputError
 from fedsparql.files import read_text
 from fedsparql.index.overrides import Override
+from fedsparql.reasoning.budgets import Budgets
 
 DEFAULT_FILE = "fedsparql.toml"
 
@@ -48,6 +49,16 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     summary_ttl: Annotated[float, msgspec.Meta(ge=0)] = 600
     batch_size: Annotated[int, msgspec.Meta(ge=1)] = 500
     concurrency: Annotated[int, msgspec.Meta(ge=1)] = 8
+    forward_chaining: bool = True
+    max_selected: Annotated[int, msgspec.Meta(ge=0, le=10**12)] = Budgets.selected
+    max_inferred: Annotated[int, msgspec.Meta(ge=0, le=10**12)] = Budgets.inferred
+    reason_memory: Annotated[int, msgspec.Meta(ge=128, le=10**9)] = Budgets.megabytes
+    reason_timeout: Annotated[float, msgspec.Meta(ge=0, le=1e8)] = Budgets.seconds
+    reason_workers: Annotated[int, msgspec.Meta(ge=1)] = 4
+
+    @property
+    def budgets(self) -> Budgets:
+        return Budgets(self.max_selected, self.max_inferred, self.reason_memory, self.reason_timeout)
 
     @property
     def has_local_data(self) -> bool:

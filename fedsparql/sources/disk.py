@@ -23,8 +23,9 @@ import pyoxigraph as ox
 from fedsparql.algebra.terms import Term
 from fedsparql.errors import InputError
 from fedsparql.files import read_bytes
-from fedsparql.sources.data_files import read_quads, respelt_literals
+from fedsparql.sources.respelling import respelt_literals
 from fedsparql.sources.store import Loaded, fill
+from fedsparql.syntax.rdf import read_quads
 
 VERSION = 1
 

@@ -5,9 +5,10 @@ from pathlib import Path
 import msgspec
 import pyoxigraph as ox
 
-from fedsparql.sources.data_files import read_quads, respelt_literals
 from fedsparql.sources.disk import open_directory
+from fedsparql.sources.respelling import respelt_literals
 from fedsparql.sources.store import Loaded, fill
+from fedsparql.syntax.rdf import read_quads
 
 
 class LocalData(msgspec.Struct, frozen=True):

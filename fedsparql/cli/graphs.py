@@ -1,0 +1,35 @@
+"""Prints graphs and proofs that are whole already."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+
+from fedsparql.reasoning.lists import Triple
+from fedsparql.reasoning.proofs import Step, as_graph, as_text
+
+
+def print_proofs(steps: Sequence[Step], prefixes: Mapping[str, str], format_: str | None) -> None:
+    if format_ in (None, "table"):
+        write("".join(f"{line}\n" for line in as_text(steps, prefixes)))
+    else:
+        print_graph(as_graph(steps, prefixes), prefixes, "turtle" if format_ == "n3" else format_)
+
+
+def print_graph(triples: Iterable[Triple], prefixes: Mapping[str, str], format_: str | None) -> None:
+    if format_ == "ntriples":
+        write("".join([f"{subject} {predicate} {object_} .\n" for subject, predicate, object_ in triples]))
+        return
+    # The other formats need the whole query engine, which takes longer to import than most rules take to run.
+    from fedsparql.cli.table import print_table
+    from fedsparql.engine.answers import graph_of
+    from fedsparql.engine.formats import writer_for
+
+    query, rows = graph_of(triples, prefixes)
+    if format_ == "table":
+        print_table(query, rows)
+    else:
+        write(writer_for(query, format_).whole(rows))
+
+
+def write(output: str | bytes) -> None:
+    sys.stdout.buffer.write(output.encode() if isinstance(output, str) else output)
+    sys.stdout.buffer.flush()

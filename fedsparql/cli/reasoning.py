@@ -1,0 +1,47 @@
+"""The `reason` command. Its rules are the user's own, so they run in this process."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from fedsparql.cli.graphs import print_graph, print_proofs, write
+from fedsparql.cli.messages import warn
+from fedsparql.reasoning.budgets import Budgets
+from fedsparql.reasoning.documents import BUILT_IN_PREFIX, Text, read_all
+from fedsparql.reasoning.inference import infer
+from fedsparql.reasoning.worker import confined
+from fedsparql.syntax.write_n3 import write_n3
+
+
+def reason(files: Sequence[str], budgets: Budgets, format_: str | None, proof: bool) -> None:
+    def stop(*_: object) -> None:
+        raise budgets.too_slow()
+
+    parts = list(map(_part, dict.fromkeys(files)))
+    is_n3 = format_ in (None, "n3")
+    signal.signal(signal.SIGALRM, stop)
+    signal.setitimer(signal.ITIMER_REAL, budgets.seconds)
+    try:
+        with confined(budgets):
+            rules = read_all(parts)
+            inference = infer(rules, budgets=budgets, rdf=not (is_n3 or proof), proves=proof)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            warn(inference.warnings if rules.rules else ["there is no rule in these files"])
+            if proof:
+                print_proofs(inference.steps, rules.prefixes, format_)
+            elif is_n3:
+                write(write_n3(inference.facts, rules.prefixes))
+            else:
+                print_graph(inference.facts, rules.prefixes, format_)
+        return
+    except MemoryError:
+        pass  # The error holds on to all that was inferred, so it must be gone before anything more is done.
+    raise budgets.too_much_memory()
+
+
+def _part(argument: str) -> Text | str:
+    if argument == "-":
+        return Text(sys.stdin.buffer.read(), "standard input", f"{Path.cwd().as_uri()}/", "n3")
+    name = argument.removeprefix("<").removesuffix(">")
+    return name if name.startswith(BUILT_IN_PREFIX) else Text.of_file(Path(argument))

@@ -1,0 +1,45 @@
+"""A backward rule runs only when a premise asks for it. One that none asks for is run forward instead."""
+
+from dataclasses import replace
+
+from fedsparql.algebra.n3 import Fact, is_existential, variables_in
+from fedsparql.algebra.terms import Var
+from fedsparql.reasoning.dependencies import Patterns, reads
+from fedsparql.reasoning.rules import Rule, RuleSet, everywhere, looked_up, quoted_in
+from fedsparql.reasoning.vocabulary import BUILT_IN, COMPUTED
+
+
+def directed(rule_set: RuleSet) -> RuleSet:
+    unasked = {rule: None for rule in rule_set.rules if rule.is_backward}
+    if not unasked:
+        return rule_set
+    proving = Patterns((conclusion, rule) for rule in unasked for conclusion in rule.conclusions)
+    asking = [rule for rule in rule_set.rules if not rule.is_backward]
+    while asking:
+        for rule in (each for goal in _questions(asking.pop()) for each in proving.matching(goal)):
+            if unasked.pop(rule, rule) is None:
+                asking.append(rule)
+    # One that needs to be asked does need the others to stay as they are.
+    if not all(map(_binds_all_itself, unasked)):
+        notes = [f"{rule.place}: no premise asks for what this backward rule concludes" for rule in unasked]
+        return replace(rule_set, warnings=list(dict.fromkeys(rule_set.warnings + notes)))
+    return replace(
+        rule_set, rules=[replace(r, is_backward=False) if r in unasked else r for r in rule_set.rules]
+    )
+
+
+def _questions(rule: Rule) -> list[Fact]:
+    to_come = everywhere(quoted_in(rule.conclusions))
+    return [goal for goal in (*reads(rule), *to_come) if not isinstance(goal[1], Var)]
+
+
+def _binds_all_itself(rule: Rule) -> bool:
+    bound = set(variables_in(tuple(looked_up(rule.premises))))
+    waiting = [premise for premise in rule.premises if premise[1] in BUILT_IN]
+    while ready := [
+        p for p in waiting if p[1] not in COMPUTED or bound.issuperset(variables_in(p[0], quoted=False))
+    ]:
+        bound.update(variables_in(tuple(ready)))
+        waiting = [premise for premise in waiting if premise not in ready]
+    concluded = variables_in(rule.conclusions, quoted=False)
+    return not waiting and all(variable in bound or is_existential(variable) for variable in concluded)

@@ -1,0 +1,76 @@
+"""From the rule sets that a REASON names to what the planner needs. Each step is a job for a worker."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fedsparql.algebra.n3 import Document, Fact, Formula
+from fedsparql.algebra.terms import Term
+from fedsparql.reasoning import ontologies
+from fedsparql.reasoning.budgets import Budgets
+from fedsparql.reasoning.dependencies import Outline, gives, outline
+from fedsparql.reasoning.directions import directed
+from fedsparql.reasoning.documents import OWL_RL, Text, built_in, read
+from fedsparql.reasoning.rules import RuleSet, combined, rule_set
+from fedsparql.reasoning.selection import check_selection
+from fedsparql.reasoning.unfolding import why_not_unfolded
+
+
+@dataclass(frozen=True)
+class Program:
+    rule_set: RuleSet
+    warnings: list[str]
+    obstacle: str | None
+    """Why the rules cannot be unfolded."""
+    gives: frozenset[Outline]
+
+
+def load(parts: Sequence[Document | Text | str], budgets: Budgets, labels: str) -> RuleSet:
+    """Inline N3, texts, and the names of built-in sets. A text that has no rule is an ontology."""
+    sets = []
+    axioms: dict[str, RuleSet] = {}
+    named = [part.origin for part in parts if isinstance(part, Text)]
+    for number, part in enumerate(parts):
+        if isinstance(part, str):
+            sets.append(built_in(part))
+        elif isinstance(part, Document):
+            sets.append(rule_set(part, "the query"))
+        elif (found := read(part, f"{labels}{number} ")).rules:
+            sets.append(found)
+        else:
+            axioms[part.origin] = replace(found, warnings=[*ontologies.remarks(found, part.origin, named)])
+    ontology = combined(axioms.values())
+    if axioms and OWL_RL not in parts:
+        ontology = ontologies.compiled(ontology, " and ".join(axioms), budgets, f"{labels}cell ")
+    return combined([*sets, ontology])
+
+
+def prepare(rules: RuleSet, template: Sequence[Fact], names: Mapping[Term, Term]) -> Program:
+    """`names` has what to read in place of some subjects and objects."""
+    rules = directed(_renamed(rules, names) if names else rules)
+    return Program(
+        replace(rules, warnings=[]),
+        rules.warnings + check_selection(rules, [_fact(fact, names) for fact in template]),
+        why_not_unfolded(rules),
+        frozenset(outline(each) for rule in rules.rules for each in gives(rule.conclusions)),
+    )
+
+
+def _renamed(rules: RuleSet, names: Mapping[Term, Term]) -> RuleSet:
+    def each(facts: Sequence[Fact]) -> tuple[Fact, ...]:
+        return tuple([_fact(fact, names) for fact in facts])
+
+    renamed = [replace(r, premises=each(r.premises), conclusions=each(r.conclusions)) for r in rules.rules]
+    return replace(rules, rules=renamed, facts=list(each(rules.facts)))
+
+
+def _fact(fact: Fact, names: Mapping[Term, Term]) -> Fact:
+    return _value(fact[0], names), fact[1], _value(fact[2], names)
+
+
+def _value(value: Any, names: Mapping[Term, Term]) -> Any:
+    if isinstance(value, Formula):
+        return Formula(dict.fromkeys(_fact(fact, names) for fact in value.facts), value.line)
+    return (
+        tuple(_value(item, names) for item in value) if isinstance(value, tuple) else names.get(value, value)
+    )

@@ -1,0 +1,92 @@
+"""Why each inferred triple holds: the rule, and the premises that it matched."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from fedsparql.algebra.n3 import Fact
+from fedsparql.algebra.terms import RDF, RDF_TYPE, literal
+from fedsparql.reasoning.fixpoint import Fixpoint
+from fedsparql.reasoning.lists import Triple
+from fedsparql.reasoning.vocabulary import BUILT_IN, OF_CELLS
+from fedsparql.syntax.write_n3 import write_fact
+
+PROOF = "urn:fedsparql:proof#"
+PROV = "http://www.w3.org/ns/prov#"
+RDFS = "http://www.w3.org/2000/01/rdf-schema#"
+
+
+class Step(NamedTuple):
+    """A proof is a list of steps, each after its premises. They are numbered by their place in it."""
+
+    fact: Fact
+    kind: Literal["inferred", "selected", "stated", "computed"]
+    rule: str = ""
+    place: str = ""
+    premises: tuple[int, ...] = ()
+
+
+def concatenated(proofs: Iterable[Sequence[Step]]) -> list[Step]:
+    steps: list[Step] = []
+    for proof in proofs:
+        start = len(steps)
+        steps += (step._replace(premises=tuple(start + n for n in step.premises)) for step in proof)
+    return steps
+
+
+def as_text(steps: Iterable[Step], prefixes: Mapping[str, str]) -> Iterator[str]:
+    for number, step in enumerate(steps, 1):
+        yield f"{number}. {write_fact(step.fact, prefixes)}"
+        premises = f" from {', '.join(str(each + 1) for each in step.premises)}" if step.premises else ""
+        yield f"    {step.kind}{premises}" + (step.rule and f" by the rule at {step.place}: {step.rule}")
+
+
+def as_graph(steps: Iterable[Step], prefixes: Mapping[str, str]) -> Iterator[Triple]:
+    """Each step is a blank node, and also an `rdf:Statement` if its fact is a triple."""
+    for number, step in enumerate(steps, 1):
+        node = f"_:step{number}"
+        yield node, RDF_TYPE, f"<{PROOF}{step.kind.title()}>"
+        yield node, f"<{RDFS}label>", literal(write_fact(step.fact, prefixes))
+        if all(type(part) is str for part in step.fact):
+            yield node, RDF_TYPE, f"<{RDF}Statement>"
+            for position, part in zip(("subject", "predicate", "object"), step.fact, strict=True):
+                yield node, f"<{RDF}{position}>", str(part)
+        if step.rule:
+            yield from (
+                (node, f"<{PROOF}rule>", literal(step.rule)),
+                (node, f"<{PROOF}place>", literal(step.place)),
+            )
+        yield from ((node, f"<{PROV}wasDerivedFrom>", f"_:step{each + 1}") for each in step.premises)
+
+
+def prove(
+    facts: Iterable[Fact], fixpoint: Fixpoint, selected: Collection[Fact], prefixes: Mapping[str, str]
+) -> list[Step]:
+    """A fact is kept with the first match that gave it, so no proof goes round in a circle."""
+    steps: list[Step] = []
+    numbers: dict[Fact, int] = {}
+    written: dict[object, str] = {}
+    pending = list(facts)[::-1]
+    while pending:
+        if (fact := pending[-1]) in numbers:
+            pending.pop()
+            continue
+        is_given = fact in fixpoint.facts.known and fixpoint.facts.known[fact] is None
+        reason = None if is_given else fixpoint.aside.known.get(fact) or fixpoint.facts.known.get(fact)
+        if reason is None:
+            is_computed = not is_given and (fact[1] in BUILT_IN or fact[1] in OF_CELLS)
+            steps.append(
+                Step(fact, "selected" if fact in selected else "computed" if is_computed else "stated")
+            )
+        else:
+            rule, used = reason
+            premises = tuple(dict.fromkeys((rule.source, *used) if rule.source else used))
+            if unproved := [premise for premise in premises if premise not in numbers]:
+                pending += unproved[::-1]
+                continue
+            if rule not in written:
+                written[rule] = write_fact(rule.as_fact(), prefixes)
+            steps.append(
+                Step(fact, "inferred", written[rule], rule.place, tuple(map(numbers.__getitem__, premises)))
+            )
+        numbers[fact] = len(steps) - 1
+    return steps

@@ -1,0 +1,152 @@
+"""Rules and rule sets, made from parsed N3. What cannot be run is refused here, by name and line."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, Document, Fact, Formula, Value, atoms, is_existential
+from fedsparql.algebra.terms import FALSE, TRUE, Term, Var
+from fedsparql.errors import QueryError
+from fedsparql.reasoning import vocabulary
+from fedsparql.reasoning.vocabulary import ASSERTS, BUILT_IN, KNOWN, OF_RULES, RESERVED, SPECIAL
+from fedsparql.syntax.parse_terms import nearest
+from fedsparql.syntax.write_n3 import write_fact
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rule:
+    premises: tuple[Fact, ...]
+    conclusions: tuple[Fact, ...]
+    is_backward: bool
+    origin: str
+    line: int
+    source: Fact | None = None
+    """The fact that states it, if another rule concluded that."""
+
+    @property
+    def place(self) -> str:
+        return f"{self.origin}, line {self.line}" if self.line else self.origin
+
+    def as_fact(self) -> Fact:
+        asserted = [subject for subject, predicate, _ in self.conclusions if predicate == ASSERTS]
+        premises, conclusions = Formula(self.premises), asserted[0] if asserted else Formula(self.conclusions)
+        return (conclusions, IMPLIED_BY, premises) if self.is_backward else (premises, IMPLIES, conclusions)
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    rules: list[Rule] = field(default_factory=list)
+    facts: list[Fact] = field(default_factory=list)
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    standard: frozenset[str] = frozenset()
+    """The origins of rules that nobody wrote: those of the built-in sets and of ontologies."""
+
+
+def rule_set(document: Document, origin: str) -> RuleSet:
+    rules = []
+    facts = []
+    for fact in document.facts:
+        if fact[1] in OF_RULES:
+            rules.append(rule_of(fact, origin, document.lines))
+        else:
+            facts.append(fact)
+    if not set(map(type, chain.from_iterable(facts))) <= {str}:
+        for variable in (atom for f in facts for atom in atoms(f, quoted=False) if isinstance(atom, Var)):
+            raise QueryError(
+                f"{origin}, line {document.lines.get(variable, 1)}: a fact cannot have the variable "
+                f"?{variable}; write a rule that says what it ranges over"
+            )
+    return RuleSet(rules, facts, document.prefixes)
+
+
+def combined(sets: Iterable[RuleSet]) -> RuleSet:
+    whole = RuleSet()
+    for each in sets:
+        whole.rules.extend(each.rules)
+        whole.facts.extend(each.facts)
+        whole.warnings.extend(each.warnings)
+        whole = replace(
+            whole, prefixes={**each.prefixes, **whole.prefixes}, standard=whole.standard | each.standard
+        )
+    return whole
+
+
+def states_a_rule(fact: Fact) -> bool:
+    return fact[1] in OF_RULES and (isinstance(fact[0], Formula) or isinstance(fact[2], Formula))
+
+
+def rule_of(fact: Fact, origin: str, lines: Mapping[Value, int] | None = None) -> Rule:
+    first, predicate, second = fact
+    line = first.line if isinstance(first, Formula) else second.line if isinstance(second, Formula) else 0
+    body, head = (first, second) if predicate == IMPLIES else (second, first)
+    if head == FALSE or isinstance(head, Var):
+        head = Formula([(head, ASSERTS, TRUE)])
+    premises, conclusions = facts_of(body), facts_of(head)
+    rule = Rule(premises or (), conclusions or (), predicate != IMPLIES, origin, line)
+    if premises is None or conclusions is None:
+        raise QueryError(f"{rule.place}: both sides of a rule must be in braces: {write_fact(fact)}")
+    _check(rule, lines or {})
+    return rule
+
+
+def facts_of(value: Value | None) -> tuple[Fact, ...] | None:
+    """The facts of a formula, which may be written `true` if it has none."""
+    return value.facts if isinstance(value, Formula) else () if value == TRUE else None
+
+
+def is_plain(rule: Rule) -> bool:
+    """Whether it only matches triples and concludes triples: no built-in, list, formula or `false`."""
+    for subject, predicate, object_ in rule.premises + rule.conclusions:
+        is_flat = isinstance(subject, str) and isinstance(predicate, str) and isinstance(object_, str)
+        if not is_flat or predicate in SPECIAL:
+            return False
+    return True
+
+
+def everywhere(facts: Iterable[Fact]) -> Iterator[Fact]:
+    """These facts, and those of every formula in them."""
+    for fact in facts:
+        yield fact
+        for part in fact:
+            if not isinstance(part, str):
+                yield from everywhere(quoted_in(part))
+
+
+def quoted_in(value: Value) -> Iterator[Fact]:
+    if isinstance(value, Formula):
+        yield from value.facts
+    elif isinstance(value, tuple):
+        yield from chain.from_iterable(map(quoted_in, value))
+
+
+def looked_up(premises: Iterable[Fact]) -> list[Fact]:
+    return [premise for premise in premises if premise[1] not in BUILT_IN]
+
+
+def _check(rule: Rule, lines: Mapping[Value, int]) -> None:
+    for _, predicate, _ in everywhere(rule.premises + rule.conclusions):
+        if isinstance(predicate, str) and predicate.startswith(RESERVED) and predicate not in KNOWN:
+            place = replace(rule, line=max(rule.line, lines.get(predicate, 0))).place
+            raise QueryError(f"{place}: {_unknown(predicate)}")
+    if rule.is_backward:  # Whoever asks may bind the rest.
+        return
+    flat = set(chain.from_iterable(rule.premises))
+    for part in chain.from_iterable(rule.conclusions):
+        if type(part) is not str and part not in flat:
+            for atom in atoms(part, quoted=False):
+                if isinstance(atom, Var) and not is_existential(atom) and atom not in atoms(rule.premises):
+                    raise QueryError(
+                        f"{rule.place}: ?{atom} is in the rule's conclusion, and in no premise; "
+                        "for a new resource, write a blank node"
+                    )
+
+
+def _unknown(predicate: Term) -> str:
+    namespace, _, name = predicate[1:-1].partition("#")
+    prefix = namespace.rpartition("/")[2].replace("log-rules", "e")
+    if predicate.startswith(vocabulary.REACH_OUTSIDE):
+        return f"the built-in {prefix}:{name} is not supported: rules get no file, shell or network access"
+    known = [each[len(namespace) + 2 : -1] for each in KNOWN if each.startswith(f"<{namespace}#")]
+    hint = f"; did you mean {prefix}:{near}?" if (near := nearest(name, known)) else ""
+    return f"the built-in {prefix}:{name} ({predicate}) is not supported{hint}"

@@ -1,0 +1,53 @@
+"""The selection check: which rules can never fire on what OVER selects."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+from fedsparql.algebra.n3 import Fact
+from fedsparql.reasoning.dependencies import Outline, Patterns, gives, outline
+from fedsparql.reasoning.rules import Rule, RuleSet, looked_up
+from fedsparql.reasoning.vocabulary import SPECIAL
+from fedsparql.syntax.write_n3 import write_fact
+
+
+def check_selection(rule_set: RuleSet, template: Iterable[Fact]) -> list[str]:
+    missing = _never_met(rule_set, template)
+    warnings = [
+        f"{rule.place}: the rule can never fire, because OVER selects nothing that matches "
+        f"{{ {write_fact(next(iter(unmet.values())), rule_set.prefixes)} }}"
+        for rule, unmet in missing.items()
+        if rule.origin not in rule_set.standard
+    ]
+    # Most of an ontology is idle on any one selection.
+    if (
+        (waiting := [r for r in rule_set.rules if r.premises])
+        and not warnings
+        and len(waiting) == len(missing)
+    ):
+        example = write_fact(next(iter(missing[waiting[0]].values())), rule_set.prefixes)
+        warnings.append(
+            f"no rule can ever fire, because OVER selects nothing that matches, say, {{ {example} }}"
+        )
+    return warnings
+
+
+def _never_met(rule_set: RuleSet, template: Iterable[Fact]) -> dict[Rule, dict[Outline, Fact]]:
+    """The rules that cannot fire, each with the premises that nothing can match."""
+    unmet = {
+        rule: {outline(premise): premise for premise in looked_up(rule.premises) if premise[1] not in SPECIAL}
+        for rule in rule_set.rules
+    }
+    needing: dict[Outline, list[Rule]] = {}
+    for rule, premises in unmet.items():
+        for premise in premises:
+            needing.setdefault(premise, []).append(rule)
+    wanted = Patterns((premise, premise) for premise in needing)
+    firing = chain.from_iterable(gives(rule.conclusions) for rule, premises in unmet.items() if not premises)
+    available = list(dict.fromkeys(map(outline, (*template, *rule_set.facts, *firing))))
+    while available and needing:
+        for premise in wanted.matching(available.pop()):
+            for rule in needing.pop(premise, ()):
+                del unmet[rule][premise]
+                if not unmet[rule]:
+                    available += map(outline, gives(rule.conclusions))
+    return {rule: premises for rule, premises in unmet.items() if premises}

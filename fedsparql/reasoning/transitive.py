@@ -1,0 +1,47 @@
+"""Transitivity. Joined like any other rule, it finds each pair once for every node between the two."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from fedsparql.algebra.n3 import Fact, Value
+from fedsparql.algebra.terms import Var
+from fedsparql.reasoning.rules import Rule
+
+
+def is_transitivity(rule: Rule) -> bool:
+    """Whether a plain rule is `{ ?x p ?y . ?y p ?z } => { ?x p ?z }`."""
+    if len(rule.premises) != 2 or len(rule.conclusions) != 1:
+        return False
+    x, predicate, z = rule.conclusions[0]
+    y = next((o for s, _, o in rule.premises if s == x), x)
+    return (
+        set(rule.premises) == {(x, predicate, y), (y, predicate, z)}
+        and sum(isinstance(each, Var) for each in {x, y, z}) == 3
+        and not isinstance(predicate, Var)
+    )
+
+
+class Closure:
+    """A relation that is kept closed as edges are added."""
+
+    def __init__(self) -> None:
+        self._after: dict[Value, dict[Value, None]] = defaultdict(dict)
+        self._before: dict[Value, list[Value]] = defaultdict(list)
+
+    def extend(self, edges: Iterable[Fact]) -> Iterator[tuple[Value, Value, list[Value]]]:
+        """Each start, a node that it reaches, and the ends that it newly reaches by way of that node."""
+        after, before = self._after, self._before
+        for start, _, end in edges:
+            if end in after[start]:
+                continue
+            beyond = [end, *after[end]]
+            # Whatever reached the end already, also reaches all that is beyond it.
+            for origin in [start, *[each for each in before[start] if end not in after[each]]]:
+                reached = after[origin]
+                new = []
+                for node in beyond:
+                    if node not in reached:
+                        reached[node] = None
+                        before[node].append(origin)
+                        new.append(node)
+                yield (start, end, new[1:]) if origin is start else (origin, start, new)

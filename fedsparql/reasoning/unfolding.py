@@ -1,0 +1,114 @@
+"""Reads rules backwards, from a pattern to the patterns from which it follows.
+
+    ?x a :Agent,  by  { ?x a :Person } => { ?x a :Agent }  and  { ?x :knows ?y } => { ?x a :Person }
+    -> ?x a :Agent, or ?x a :Person, or ?x :knows ?y
+
+A rule with one premise gives one pattern for another. There are only so many of those, so such rules may
+recurse, as those of hierarchies and inverses do. A rule with more premises may not.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, TypeAlias
+
+from fedsparql.algebra.n3 import is_existential, variables_in
+from fedsparql.algebra.terms import Term, Var
+from fedsparql.reasoning.dependencies import Patterns, Strata
+from fedsparql.reasoning.matching import filled
+from fedsparql.reasoning.rules import Rule, RuleSet, is_plain
+from fedsparql.reasoning.vocabulary import ASSERTS, SPECIAL
+
+MAX_STEPS = 50_000
+
+Pattern: TypeAlias = tuple[Var | Term, Var | Term, Var | Term]
+
+
+class TooManyWaysError(Exception):
+    """The unfolded query would cost more than running the rules."""
+
+
+def why_not_unfolded(rule_set: RuleSet) -> str | None:
+    for rule in rule_set.rules:
+        if reason := _obstacle(rule):
+            return f"the rule at {rule.place} {reason}"
+    if not set(map(type, chain.from_iterable(rule_set.facts))) <= {str}:
+        return "a fact has a list or a formula"
+    if joining := [rule for rule in rule_set.rules if len(rule.premises) > 1]:
+        strata = Strata(rule_set.rules)
+        for rule in joining:
+            if strata.feeds_itself(rule, rule.premises):
+                return f"the rule at {rule.place} is recursive"
+    return None
+
+
+def _obstacle(rule: Rule) -> str | None:
+    if rule.is_backward:
+        return "is a backward rule"
+    if is_plain(rule):
+        return "makes blank nodes" if any(map(is_existential, variables_in(rule.conclusions))) else None
+    if any(predicate == ASSERTS for _, predicate, _ in rule.conclusions):
+        return "concludes false or a formula"
+    return "uses a built-in" if any(p[1] in SPECIAL for p in rule.premises) else "has a list or a formula"
+
+
+@dataclass(frozen=True)
+class Way:
+    """Where the premises match, the goal holds with its variables bound to the `answer`."""
+
+    answer: tuple[Var | Term, ...]
+    premises: tuple[Pattern, ...]
+    is_stated: bool
+    """Whether its one premise is to be matched against what is given only. Else they are goals again."""
+
+
+class Unfolder:
+    def __init__(self, rule_set: RuleSet) -> None:
+        self._making = Patterns((each, (rule, each)) for rule in rule_set.rules for each in rule.conclusions)
+        self._facts: Patterns[Any] = Patterns((fact, fact) for fact in rule_set.facts)
+        self._steps = 0
+
+    def ways(self, goal: Pattern) -> list[Way]:
+        """All the ways in which the goal can hold. The first is that it is stated."""
+        found = [_way(tuple(variables_in(goal)), (goal,), True)]
+        seen = set(found)
+        for way in found:
+            for rule, conclusion in self._making.matching(way.premises[0]) if way.is_stated else ():
+                self._step()
+                if (same := _unifier(way.premises[0], conclusion)) is not None:
+                    new = _way(filled(way.answer, same), filled(rule.premises, same), len(rule.premises) == 1)
+                    if new not in seen:
+                        seen.add(new)
+                        found.append(new)
+        return found
+
+    def answers_in_facts(self, way: Way) -> Iterator[tuple[Term, ...]]:
+        """What a way that is stated gives on the rule set's own facts."""
+        for fact in self._facts.matching(way.premises[0]):
+            self._step()
+            if (same := _unifier(way.premises[0], fact)) is not None:
+                yield filled(way.answer, same)
+
+    def _step(self) -> None:
+        self._steps += 1
+        if self._steps > MAX_STEPS:
+            raise TooManyWaysError
+
+
+def _way(answer: tuple[Var | Term, ...], premises: tuple[Pattern, ...], is_stated: bool) -> Way:
+    """Its variables are numbered in order, with names that no rule can have."""
+    numbered = {old: Var(f"#{number}") for number, old in enumerate(variables_in((answer, premises)))}
+    return Way(filled(answer, numbered), filled(premises, numbered), is_stated)
+
+
+def _unifier(one: Any, other: Any) -> dict[Var, Var | Term] | None:
+    same: dict[Var, Var | Term] = {}
+    for pair in zip(one, other, strict=True):
+        first, second = (same.get(part, part) for part in pair)
+        if not isinstance(first, Var):
+            first, second = second, first
+        if first != second:
+            if not isinstance(first, Var):
+                return None
+            same = {old: second if new == first else new for old, new in same.items()} | {first: second}
+    return same

@@ -1,0 +1,89 @@
+"""Hands jobs to `worker` processes, a few at a time, and kills one that is late or no longer wanted."""
+
+import asyncio
+import pickle
+import signal
+import sys
+import time
+from asyncio.subprocess import PIPE, Process
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from fedsparql.errors import FedSparqlError, LimitError
+from fedsparql.reasoning.budgets import Budgets
+from fedsparql.reasoning.worker import LENGTH, OUT_OF_MEMORY
+
+T = TypeVar("T")
+
+_SHORT_SECONDS = 0.5
+"""After a longer job a worker is not used again: it may keep memory that the next job's budget counts on."""
+_SHORT_JOBS = 200
+
+
+class Workers:
+    def __init__(self, budgets: Budgets, at_a_time: int) -> None:
+        self.budgets = budgets
+        self._turns = asyncio.Semaphore(at_a_time)
+        self._idle: list[Process] = []
+        self._jobs: dict[Process, int] = {}
+
+    async def call(self, function: Callable[..., T], *arguments: object) -> T:
+        job = await asyncio.to_thread(pickle.dumps, (function, arguments))
+        async with self._turns:
+            reply = await self._run(job)
+        result: Any = await asyncio.to_thread(pickle.loads, reply)
+        if isinstance(result, FedSparqlError):
+            raise result
+        return result  # type: ignore[no-any-return]
+
+    async def close(self) -> None:
+        await asyncio.gather(*map(self._end, list(self._jobs)))
+
+    async def _run(self, job: bytes) -> bytes:
+        process = await self._free_worker()
+        assert process.stdin and process.stdout
+        started, is_fit = time.monotonic(), False
+        try:
+            async with asyncio.timeout(self.budgets.seconds or None):
+                process.stdin.writelines((LENGTH.pack(len(job)), job))
+                await process.stdin.drain()
+                reply = await process.stdout.readexactly(*LENGTH.unpack(await process.stdout.readexactly(8)))
+            is_fit = time.monotonic() - started < _SHORT_SECONDS
+            return reply
+        except TimeoutError:
+            raise self.budgets.too_slow() from None
+        except (asyncio.IncompleteReadError, ConnectionError):
+            raise self._cause(await process.wait()) from None
+        finally:
+            if is_fit and self._jobs.get(process, _SHORT_JOBS) < _SHORT_JOBS:
+                self._idle.append(process)
+            else:
+                await asyncio.shield(self._end(process))
+
+    async def _free_worker(self) -> Process:
+        while self._idle and self._idle[-1].returncode is not None:
+            del self._jobs[self._idle.pop()]
+        process = self._idle.pop() if self._idle else await self._start()
+        self._jobs[process] = self._jobs.get(process, 0) + 1
+        return process
+
+    async def _start(self) -> Process:
+        limits = (str(self.budgets.megabytes), str(self.budgets.seconds))
+        command = (sys.executable, "-P", "-m", "fedsparql.reasoning.worker", *limits)
+        return await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE)
+
+    async def _end(self, process: Process) -> None:
+        self._jobs.pop(process, None)
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.communicate()
+
+    def _cause(self, status: int) -> FedSparqlError:
+        if status in (OUT_OF_MEMORY, -signal.SIGABRT):  # Native code aborts when it gets no memory.
+            return self.budgets.too_much_memory()
+        if status == -signal.SIGALRM:
+            return self.budgets.too_slow()
+        if status == -signal.SIGSEGV:
+            return LimitError("the rules nest lists or formulas too deep")
+        return FedSparqlError(f"the process that ran the rules ended with status {status}")

@@ -1,0 +1,23 @@
+"""Which literals the embedded store spells otherwise than the data does."""
+
+import re
+from collections.abc import Iterable
+
+import pyoxigraph as ox
+
+from fedsparql.algebra.terms import XSD, Term, Var, keeps_spelling
+from fedsparql.sources.replies import TsvReader
+
+_TYPED = re.compile(rb'"[^"\\\n]*"\^\^<' + re.escape(XSD.encode()) + rb"\w+>")
+
+
+def respelt_literals(files: Iterable[bytes]) -> dict[Term, Term]:
+    """The literals in these N-Quads that the store spells otherwise, each with the store's spelling."""
+    typed = {found.decode() for quads in files for found in set(_TYPED.findall(quads))}
+    written = [term for term in typed if not keeps_spelling(term)]
+    rows = " ".join(f"({number} {term})" for number, term in enumerate(written))
+    solutions = ox.Store().query(f"SELECT ?number ?stored {{ VALUES (?number ?stored) {{ {rows} }} }}")
+    assert isinstance(solutions, ox.QuerySolutions)
+    stored = TsvReader().feed(solutions.serialize(format=ox.QueryResultsFormat.TSV) or b"")
+    pairs = ((written[int(row[Var("number")].split('"')[1])], row[Var("stored")]) for row in stored)
+    return {before: after for before, after in pairs if before != after}
