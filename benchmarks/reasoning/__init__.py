@@ -1,0 +1,1 @@
+"""How fast rules run, next to other reasoners. See docs/reasoning-speed.md."""
