@@ -17,7 +17,7 @@ from fedsparql.errors import (
 
 if TYPE_CHECKING:
     from fedsparql.federation.api import AsyncFederation, Federation
-    from fedsparql.federation.result import Result
+    from fedsparql.federation.result import Proof, Result
 
 __all__ = [
     "AsyncFederation",
@@ -28,6 +28,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "NotAllowedError",
+    "Proof",
     "QueryError",
     "QuerySyntaxError",
     "Result",

@@ -47,13 +47,13 @@ Fact: TypeAlias = tuple[Value, Value, Value]
 """A triple, or a pattern. Any value may stand in any position."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Document:
     """N3 text, parsed. A rule is a fact whose predicate is `IMPLIES` or `IMPLIED_BY`."""
 
     facts: list[Fact]
-    prefixes: dict[str, str] = field(default_factory=dict, compare=False)
-    lines: dict[Value, int] = field(default_factory=dict, compare=False)
+    prefixes: dict[str, str] = field(default_factory=dict)
+    lines: dict[Value, int] = field(default_factory=dict)
     """Where each variable, and each IRI written in a formula, first stands."""
 
 

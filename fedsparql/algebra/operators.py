@@ -6,12 +6,15 @@ reordered. Blank nodes in a pattern stay blank node terms until the planner give
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from fedsparql.algebra.expressions import Expression
+from fedsparql.algebra.n3 import Document
 from fedsparql.algebra.paths import Path
 from fedsparql.algebra.terms import Term, Var
 from fedsparql.algebra.tree import Node, children, walk
+
+Form: TypeAlias = Literal["SELECT", "ASK", "CONSTRUCT", "DESCRIBE", "REASON"]
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,16 @@ class Service(Operator):
     endpoint: Var | Term
     input: Operator
     silent: bool = False
+
+
+@dataclass(frozen=True)
+class Nested(Operator):
+    """A group with a REASON or a CONSTRUCT in it. Its patterns also match the results of those `queries`."""
+
+    input: Operator
+    queries: tuple["Query", ...]
+    is_whole: bool = False
+    """Nothing else was written, and the patterns, which are those of an OVER, match nothing else."""
 
 
 @dataclass(frozen=True)
@@ -204,14 +217,21 @@ class Query(Node):
     A subquery is a pattern that has a `Project` under its `Slice` and `Distinct`.
     """
 
-    form: Literal["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]
+    form: Form
     pattern: Operator
     template: tuple[Triple, ...] = ()
     described: tuple[Var | Term, ...] = ()
     dataset: Dataset | None = None
     base: str | None = None
     prefixes: Mapping[str, str] = field(default_factory=dict, compare=False)
+    rules: tuple[Term | Document, ...] = ()
+    """The rule sets of a REASON, whose `template` is its OVER."""
+    line: int = field(default=1, compare=False)
+
+    @property
+    def template_triples(self) -> tuple[tuple[Var | Term, Var | Term, Var | Term], ...]:
+        return tuple((each.subject, each.predicate, each.object) for each in self.template)
 
     @property
     def gives_graph(self) -> bool:
-        return self.form in ("CONSTRUCT", "DESCRIBE")
+        return self.form in ("CONSTRUCT", "DESCRIBE", "REASON")

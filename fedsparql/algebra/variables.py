@@ -93,7 +93,7 @@ def analyse(operator: op.Operator) -> Bindings:
             return joined(bindings(inner), always(variable))
         case op.Minus(inner) | op.Filter(inner) | op.OrderBy(inner) | op.Slice(inner):
             return bindings(inner)
-        case op.Distinct(inner) | op.Reduced(inner):
+        case op.Distinct(inner) | op.Reduced(inner) | op.Nested(inner):
             return bindings(inner)
     raise TypeError(f"no analysis for {type(operator).__name__}")
 

@@ -10,8 +10,7 @@ import click
 from fedsparql.cli import options
 from fedsparql.errors import FedSparqlError
 
-GRAPH_FORMATS = ("turtle", "ntriples", "jsonld", "rdfxml")
-FORMATS = ("table", "json", "xml", "csv", "tsv", *GRAPH_FORMATS)
+FORMATS = ("table", "json", "xml", "csv", "tsv", *options.GRAPH_FORMATS)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -55,7 +54,8 @@ def query(query: str, format_: str | None, proof: bool, **given: Any) -> None:
     """Answer QUERY: its text, a file, or - for standard input."""
     from fedsparql.cli import commands
 
-    commands.run(commands.query(options.settings_from(given), commands.read_query(query), format_, proof))
+    answer = commands.prove if proof else commands.query
+    commands.run(answer(options.settings_from(given), commands.read_query(query), format_))
 
 
 @cli.command()
@@ -81,7 +81,9 @@ def rewrite(query: str, **given: Any) -> None:
 
 @cli.command()
 @click.argument("files", nargs=-1, required=True)
-@click.option("--format", "format_", type=click.Choice(("n3", "table", *GRAPH_FORMATS)), help="[default: n3]")
+@click.option(
+    "--format", "format_", type=click.Choice(("n3", "table", *options.GRAPH_FORMATS)), help="[default: n3]"
+)
 @options.proof
 @options.for_rules
 def reason(files: tuple[str, ...], format_: str | None, proof: bool, **given: Any) -> None:

@@ -16,7 +16,9 @@ import click
 import uvloop
 
 from fedsparql.algebra.operators import Query
+from fedsparql.cli.graphs import print_proofs
 from fedsparql.cli.messages import tell, warn
+from fedsparql.cli.options import GRAPH_FORMATS
 from fedsparql.cli.table import print_table
 from fedsparql.engine.formats import formats_for, writer_for
 from fedsparql.errors import InputError, QueryError
@@ -75,13 +77,13 @@ async def query(settings: Settings, query: Query, format_: str | None) -> None:
             if sys.stderr.isatty():
                 tell(*await core.overview())
             async with core.run(query) as running:
-                tell(*(f"warning: {warning}" for warning in running.warnings))
                 if writer is None:
                     rows = await all_rows(running.batches)
                 else:
                     spool.write(writer.head)
                     async for batch in running.batches:
                         spool.write(writer.rows(batch))
+                warn(running.warnings)
         if writer is None:
             print_table(query, rows)
         else:
@@ -89,6 +91,17 @@ async def query(settings: Settings, query: Query, format_: str | None) -> None:
             spool.seek(0)
             shutil.copyfileobj(spool, sys.stdout.buffer)
             sys.stdout.buffer.flush()
+
+
+async def prove(settings: Settings, query: Query, format_: str | None) -> None:
+    if format_ not in (None, "table", *GRAPH_FORMATS):
+        raise click.BadParameter(
+            f"proofs are text, or one of {', '.join(GRAPH_FORMATS)}", param_hint="--format"
+        )
+    async with opened(settings) as core, core.run(query, proves=True) as running:
+        await all_rows(running.batches)
+        warn(running.warnings)
+    print_proofs(running.proofs(), query.prefixes, format_)
 
 
 async def explain(settings: Settings, query: Query, analyze: bool) -> None:

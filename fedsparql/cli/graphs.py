@@ -4,14 +4,18 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 from fedsparql.reasoning.lists import Triple
-from fedsparql.reasoning.proofs import Step, as_graph, as_text
+from fedsparql.reasoning.proofs import PROOF_PREFIXES, Step, as_graph, as_text
 
 
 def print_proofs(steps: Sequence[Step], prefixes: Mapping[str, str], format_: str | None) -> None:
     if format_ in (None, "table"):
         write("".join(f"{line}\n" for line in as_text(steps, prefixes)))
     else:
-        print_graph(as_graph(steps, prefixes), prefixes, "turtle" if format_ == "n3" else format_)
+        print_graph(
+            as_graph(steps, prefixes),
+            {**prefixes, **PROOF_PREFIXES},
+            "turtle" if format_ == "n3" else format_,
+        )
 
 
 def print_graph(triples: Iterable[Triple], prefixes: Mapping[str, str], format_: str | None) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+GRAPH_FORMATS = ("turtle", "ntriples", "jsonld", "rdfxml")
 PORT = click.IntRange(0, 65535)
 
 
@@ -53,7 +54,7 @@ _SHARED: list[Callable[[Any], Any]] = [
 ]
 
 
-def _budget(name: str, metavar: str, kind: click.ParamType, what: str) -> Callable[[Command], Command]:
+def _budget(name: str, metavar: str, kind: Any, what: str) -> Callable[[Command], Command]:
     return click.option(name, metavar=metavar, type=kind, help=f"The budget of {what}.")
 
 

@@ -1,16 +1,18 @@
 """Runs a plan, and shapes its rows as the query's form asks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from contextlib import aclosing
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.terms import Row, Term, Var, is_blank, is_iri, is_literal
+from fedsparql.algebra.terms import Row, Var
 from fedsparql.algebra.variables import possible
 from fedsparql.engine import aggregates, identity, joins, relational, requests, services, traversal
-from fedsparql.engine.blanks import Relabeller, new_blank
+from fedsparql.engine.blanks import Relabeller
 from fedsparql.engine.execution import Execution
+from fedsparql.engine.graphs import instances
 from fedsparql.engine.rows import Seen
 from fedsparql.engine.streams import mapped
+from fedsparql.reasoning.lists import Triple
 from fedsparql.sources.source import Batches
 
 _REGISTERED = (aggregates, identity, joins, relational, requests, services, traversal)
@@ -28,29 +30,24 @@ async def answer(query: op.Query, execution: Execution) -> Batches:
     try:
         batches = execution.run(execution.plan, None)
         if query.gives_graph:
-            template = (
-                query.template if query.form == "CONSTRUCT" else (op.Triple(*possible(execution.plan)),)
-            )
+            template = query.template_triples if query.form == "CONSTRUCT" else (possible(execution.plan),)
             new = Seen(TRIPLE)
             batches = mapped(
-                batches, lambda rows: new([t for r in rows for t in _triples(template, r, execution)])
+                batches,
+                lambda rows: new(_as_rows(t for r in rows for t in instances(template, r, execution))),
             )
-        async with aclosing(mapped(batches, Relabeller())) as relabelled:
+        async with aclosing(mapped(batches, execution.relabeller)) as relabelled:
             async for batch in relabelled:
                 yield batch
     finally:
         await execution.close()
 
 
-def _triples(template: tuple[op.Triple, ...], row: Row, execution: Execution) -> Iterator[Row]:
-    blanks: dict[Term, Term] = {}
+def graph_of(triples: Iterable[Triple], prefixes: Mapping[str, str]) -> tuple[op.Query, list[Row]]:
+    """Triples that no query gave, as the answer to one, which is what the writers take."""
+    return op.Query("CONSTRUCT", op.UNIT, prefixes=prefixes), Relabeller()(_as_rows(triples))
 
-    def fill(slot: Var | Term) -> Term | None:
-        if isinstance(slot, Var):
-            return row.get(slot)
-        return blanks.setdefault(slot, new_blank(next(execution.numbers))) if is_blank(slot) else slot
 
-    for triple in template:
-        subject, predicate, object_ = fill(triple.subject), fill(triple.predicate), fill(triple.object)
-        if subject and predicate and object_ and not is_literal(subject) and is_iri(predicate):
-            yield dict(zip(TRIPLE, (subject, predicate, object_), strict=True))
+def _as_rows(triples: Iterable[Triple]) -> list[Row]:
+    subject, predicate, object_ = TRIPLE
+    return [{subject: s, predicate: p, object_: o} for s, p, o in triples]

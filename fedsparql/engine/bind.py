@@ -21,8 +21,10 @@ def selection(request: Request, pattern: op.Operator) -> op.Operator:
 
 
 def bindable(pattern: op.Operator) -> frozenset[Var]:
-    """The variables for which keys can be sent. None go under a LIMIT."""
-    if isinstance(pattern, op.Slice):
+    """The variables for which keys can be sent. None go under a LIMIT, or to a peer that would then
+    run the same rules again for each batch.
+    """
+    if isinstance(pattern, op.Slice) or any(isinstance(node, op.Nested) for node in walk(pattern)):
         return frozenset()
     first = _first_input(pattern)
     return certain(pattern) if first is None else certain(pattern) & bindable(first)

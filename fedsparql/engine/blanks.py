@@ -51,11 +51,11 @@ class Relabeller:
 
     def __call__(self, rows: list[Row]) -> list[Row]:
         return [
-            {v: self._label(t) if t[0] == "_" else t for v, t in row.items()} if has_blank(row) else row
+            {v: self.label(t) if t[0] == "_" else t for v, t in row.items()} if has_blank(row) else row
             for row in rows
         ]
 
-    def _label(self, blank: Term) -> Term:
+    def label(self, blank: Term) -> Term:
         return self._labels.setdefault(blank, f"_:b{len(self._labels)}")
 
 

@@ -12,10 +12,14 @@ from typing import Any, TypeVar
 from fedsparql.algebra.operators import Operator
 from fedsparql.algebra.terms import Term
 from fedsparql.algebra.variables import possible
+from fedsparql.engine.blanks import Relabeller
 from fedsparql.engine.rows import Keys, RowIndex
 from fedsparql.engine.streams import batched, cancel
 from fedsparql.planner.plan import Fetch
 from fedsparql.planner.view import View
+from fedsparql.reasoning.facts import Facts
+from fedsparql.reasoning.proofs import Step
+from fedsparql.reasoning.workers import Workers
 from fedsparql.sources.registry import Sources
 from fedsparql.sources.source import Batches, all_rows
 
@@ -47,6 +51,7 @@ class Environment:
     batch_size: int
     width: int
     """How many batches of one join are under way at a time."""
+    workers: Workers
 
     @cached_property
     def spellings(self) -> dict[Term, list[Term]]:
@@ -66,8 +71,12 @@ class Execution:
     base: str | None = None
     measures: dict[int, Measure] | None = None
     """By the `id` of each operator, if they are wanted."""
+    proofs: dict[int, list[Step]] | None = None
+    """By the number of each definition, if they are wanted."""
+    graphs: dict[int, asyncio.Task[Facts]] = field(default_factory=dict)
     numbers: "count[int]" = field(default_factory=count)
     """For the labels of new blank nodes."""
+    relabeller: Relabeller = field(default_factory=Relabeller)
     _shared: dict[object, tuple[object, asyncio.Task[Any]]] = field(default_factory=dict)
 
     def run(self, operator: Operator, keys: Keys | None) -> Batches:

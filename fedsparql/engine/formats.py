@@ -35,6 +35,9 @@ class Writer:
     rows: Callable[[list[Row]], bytes]
     end: Callable[[], bytes] = bytes
 
+    def whole(self, rows: list[Row]) -> bytes:
+        return self.head + self.rows(rows) + self.end()
+
 
 @dataclass(frozen=True)
 class Format:

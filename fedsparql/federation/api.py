@@ -11,6 +11,7 @@ from typing import Any, Self, TypeVar
 from fedsparql.errors import FedSparqlError, InputError
 from fedsparql.federation.core import Core
 from fedsparql.federation.reports import explanation, plain_sparql
+from fedsparql.federation.result import Proof as Proof
 from fedsparql.federation.result import Result
 from fedsparql.federation.settings import DEFAULT_FILE, load_settings
 from fedsparql.planner.view import Scope
@@ -43,11 +44,12 @@ class AsyncFederation:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def query(self, query: str, *, scope: Scope | None = None) -> Result:
-        """The whole answer, or an error: never a part of it."""
+    async def query(self, query: str, *, scope: Scope | None = None, proof: bool = False) -> Result:
+        """The whole answer, or an error: never a part of it. With `proof`, `Result.proof` can be asked."""
         parsed = parse_query(query)
-        async with (await self._open()).run(parsed, _checked(scope)) as run:
-            return Result(parsed, await all_rows(run.batches), run.warnings)
+        async with (await self._open()).run(parsed, _checked(scope), proves=proof) as run:
+            rows = await all_rows(run.batches)
+            return Result(parsed, rows, run.warnings, run.proofs() if proof else None)
 
     async def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
         """The plan, for people to read. With `analyze` it is run, and each step is measured."""
@@ -95,8 +97,8 @@ class Federation:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def query(self, query: str, *, scope: Scope | None = None) -> Result:
-        return self._wait(self._federation.query(query, scope=scope))
+    def query(self, query: str, *, scope: Scope | None = None, proof: bool = False) -> Result:
+        return self._wait(self._federation.query(query, scope=scope, proof=proof))
 
     def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
         return self._wait(self._federation.explain(query, analyze=analyze, scope=scope))

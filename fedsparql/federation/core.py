@@ -2,21 +2,29 @@
 
 import asyncio
 import sys
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 
+from fedsparql.algebra.n3 import atoms
 from fedsparql.algebra.operators import Query
-from fedsparql.algebra.terms import Term
+from fedsparql.algebra.terms import Term, Var, is_blank
+from fedsparql.algebra.tree import walk
 from fedsparql.engine.answers import answer
 from fedsparql.engine.execution import Environment, Execution
-from fedsparql.errors import DeadlineError, LimitError
+from fedsparql.errors import DeadlineError, LimitError, QueryError
 from fedsparql.federation.layout import Layout, parse_url
+from fedsparql.federation.nested import NestedPlanner
 from fedsparql.federation.settings import Settings
 from fedsparql.planner import plan_query
+from fedsparql.planner.nest import has_nested
 from fedsparql.planner.plan import LOCAL
 from fedsparql.planner.view import Scope
+from fedsparql.reasoning.matching import filled
+from fedsparql.reasoning.proofs import Step, concatenated
+from fedsparql.reasoning.workers import Workers
 from fedsparql.sources.catalog import Catalog
+from fedsparql.sources.documents import Documents
 from fedsparql.sources.embedded import EmbeddedStore
 from fedsparql.sources.endpoint import Connections, Endpoint
 from fedsparql.sources.guard import Guard
@@ -26,6 +34,7 @@ from fedsparql.sources.local_data import LocalData
 from fedsparql.sources.local_endpoint import LocalEndpoint
 from fedsparql.sources.registry import Sources
 from fedsparql.sources.source import Batches, Source
+from fedsparql.sources.warnings import collected, warn
 
 RECURSION_LIMIT = 10_000
 """The passes recurse, a few frames for each level of a tree whose depth the parser limits."""
@@ -35,7 +44,16 @@ RECURSION_LIMIT = 10_000
 class Run:
     execution: Execution
     batches: Batches
-    warnings: list[str]
+    warnings: Collection[str]
+    """More may come until the last batch has."""
+    notes: Sequence[str]
+
+    def proofs(self) -> list[Step]:
+        """Once the batches are read. Blank nodes have the labels that they have there."""
+        steps = concatenated(proof for _, proof in sorted((self.execution.proofs or {}).items()))
+        blanks = (t for step in steps for t in atoms(step.fact) if not isinstance(t, Var) and is_blank(t))
+        labels = {blank: self.execution.relabeller.label(blank) for blank in blanks}
+        return [step._replace(fact=filled(step.fact, labels)) for step in steps]
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,7 @@ class Core:
     layout: Layout
     catalog: Catalog
     environment: Environment
+    nested: NestedPlanner
 
     @staticmethod
     async def open(settings: Settings, *, for_strangers: bool = False) -> "Core":
@@ -67,11 +86,15 @@ class Core:
             seconds=settings.summary_ttl,
         )
         registry = Sources(sources, layout.addresses, connections)
-        environment = Environment(registry, respelt, settings.batch_size, settings.concurrency)
-        return Core(settings, layout, catalog, environment)
+        workers = Workers(settings.budgets, settings.reason_workers)
+        environment = Environment(registry, respelt, settings.batch_size, settings.concurrency, workers)
+        documents = Documents(connections, settings.summary_ttl)
+        nested = NestedPlanner(environment, documents, settings.forward_chaining)
+        return Core(settings, layout, catalog, environment, nested)
 
     async def close(self) -> None:
         self.catalog.close()
+        await self.environment.workers.close()
         await self.environment.sources.close()
 
     @asynccontextmanager
@@ -90,19 +113,33 @@ class Core:
             raise LimitError("the query has too many parts to plan; split it") from None
 
     @asynccontextmanager
-    async def run(self, query: Query, scope: Scope | None = None) -> AsyncIterator[Run]:
+    async def run(
+        self, query: Query, scope: Scope | None = None, *, proves: bool = False
+    ) -> AsyncIterator[Run]:
         """Nothing but probes is sent until the batches are read. Leaving cancels whatever is left."""
+        if proves and not any(isinstance(node, Query) and node.rules for node in walk(query)):
+            raise QueryError("proofs are of inferred triples, and this query has no REASON")
         async with self.deadline():
-            self.environment.sources.check_services(query)
-            view = await self.catalog.view(query)
-            plan = plan_query(query, view, scope or self.settings.scope)
-            execution = Execution(plan, view, self.environment, query.base)
-            warnings = [
-                f"{name} has reached {MAX_IRIS:,} IRIs, so the sources' further links were not followed"
-                for name in view.identity.capped
-            ]
-            async with aclosing(answer(query, execution)) as batches:
-                yield Run(execution, batches, warnings)
+            with collected() as warnings:
+                query, execution, notes = await self._planned(query, scope or self.settings.scope, proves)
+                async with aclosing(answer(query, execution)) as batches:
+                    yield Run(execution, batches, warnings, notes)
+
+    async def _planned(self, query: Query, scope: Scope, proves: bool) -> tuple[Query, Execution, list[str]]:
+        self.environment.sources.check_addresses(query)
+        view = await self.catalog.view(query)
+        for name in view.identity.capped:
+            warn(f"{name} has reached {MAX_IRIS:,} IRIs, so the sources' further links were not followed")
+        notes: list[str] = []
+        if has_nested(query):
+            query, plan, notes = await self.nested.plan(query, view, scope, proves)
+        else:
+            plan = plan_query(query, view, scope)
+        return (
+            query,
+            Execution(plan, view, self.environment, query.base, proofs={} if proves else None),
+            notes,
+        )
 
     async def overview(self) -> list[str]:
         """What was found and chosen, for people."""

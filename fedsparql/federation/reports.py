@@ -36,7 +36,14 @@ async def explanation(core: Core, query: op.Query, scope: Scope | None, analyze:
 
     steps = Explainer(core.layout.prefixes | dict(query.prefixes), measured).lines(execution.plan)
     return "\n".join(
-        (f"scope: {scope or core.settings.scope}", *await core.overview(), *run.warnings, "", *steps)
+        (
+            f"scope: {scope or core.settings.scope}",
+            *await core.overview(),
+            *run.notes,
+            *(f"warning: {each}" for each in run.warnings),
+            "",
+            *steps,
+        )
     )
 
 

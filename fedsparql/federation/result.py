@@ -1,29 +1,66 @@
 """The answer to a query, as Python callers hold it."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal
 
+from fedsparql.algebra.n3 import Value
 from fedsparql.algebra.operators import Query
-from fedsparql.algebra.terms import XSD_STRING, Row, Term, datatype_of, is_blank, is_iri, language_of, text_of
+from fedsparql.algebra.terms import (
+    RDF_NIL,
+    RDF_TYPE,
+    XSD_STRING,
+    Row,
+    Term,
+    datatype_of,
+    is_blank,
+    is_iri,
+    language_of,
+    text_of,
+)
 from fedsparql.engine.answers import TRIPLE, columns
 from fedsparql.engine.formats import writer_for
 from fedsparql.errors import QueryError
+from fedsparql.reasoning.proofs import Step, as_text, leading_to
+from fedsparql.syntax.write_n3 import write_fact
 
 if TYPE_CHECKING:
     import rdflib
 
 
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Why a triple holds. `str` gives the numbered steps."""
+
+    triple: tuple[Any, ...]
+    """Of rdflib terms. An N3 list is a tuple, and a formula is its text."""
+    kind: Literal["inferred", "selected", "stated", "computed"]
+    rule: str | None
+    premises: tuple["Proof", ...] = field(repr=False)
+    _text: Callable[[], str] = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._text()
+
+
+def _proof_text(steps: Sequence[Step], number: int, prefixes: Mapping[str, str]) -> str:
+    return "\n".join(as_text(leading_to(steps, number), prefixes))
+
+
 class Result:
     """A whole answer. It can be read more than once, and after its federation is closed.
 
-    A SELECT iterates as dicts from variable names to rdflib terms, with `None` for unbound. A CONSTRUCT or
-    DESCRIBE iterates as triples. An ASK is true or false, as any result is that has rows or has none.
+    A SELECT iterates as dicts from variable names to rdflib terms, with `None` for unbound. A CONSTRUCT,
+    DESCRIBE or REASON iterates as triples. An ASK is true or false, as is any result that has rows or none.
     """
 
-    def __init__(self, query: Query, rows: list[Row], warnings: Sequence[str]) -> None:
+    def __init__(
+        self, query: Query, rows: list[Row], warnings: Iterable[str], steps: Sequence[Step] | None = None
+    ) -> None:
         self._query = query
         self._rows = rows
+        self._steps = steps
         self._blanks: dict[Term, rdflib.BNode] = {}
         self.variables: tuple[str, ...] = tuple(map(str, columns(query))) if query.form == "SELECT" else ()
         self.warnings: tuple[str, ...] = tuple(warnings)
@@ -43,7 +80,7 @@ class Result:
         return f"<Result of {self._query.form}: {bool(self) if self._query.form == 'ASK' else size}>"
 
     def to_graph(self) -> "rdflib.Graph":
-        """The triples of a CONSTRUCT or DESCRIBE."""
+        """The triples of a CONSTRUCT, DESCRIBE or REASON."""
         import rdflib
 
         if not self._query.gives_graph:
@@ -55,8 +92,34 @@ class Result:
 
     def serialize(self, format: str | None = None) -> bytes:
         """In json, xml, csv or tsv; a graph in turtle, ntriples, jsonld or rdfxml. The first by default."""
-        writer = writer_for(self._query, format)
-        return writer.head + writer.rows(self._rows) + writer.end()
+        return writer_for(self._query, format).whole(self._rows)
+
+    def proof(self, triple: tuple[Any, Any, Any]) -> Proof:
+        """Why a triple of rdflib terms was inferred, by this REASON or by one nested in this query."""
+        if self._steps is None:
+            raise QueryError("this result has no proofs; ask for them with query(..., proof=True)")
+        if (found := self._proofs.get(tuple(triple))) is None:
+            raise QueryError(f"this query did not infer {' '.join(map(repr, triple))}")
+        return found
+
+    @cached_property
+    def _proofs(self) -> dict[tuple[Any, ...], Proof]:
+        steps = self._steps or ()
+        proofs: list[Proof] = []
+        for number, step in enumerate(steps):
+            triple = tuple(map(self._value, step.fact))
+            premises = tuple(proofs[each] for each in step.premises)
+            text = partial(_proof_text, steps, number, self._query.prefixes)
+            proofs.append(Proof(triple, step.kind, step.rule or None, premises, text))
+        return {proof.triple: proof for proof in reversed(proofs) if proof.rule}
+
+    def _value(self, value: Value) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(self._value, value)) or self._node(RDF_NIL)
+        return self._node(value) if type(value) is str else self._n3(value)
+
+    def _n3(self, value: Value) -> str:
+        return write_fact((value, RDF_TYPE, ()), self._query.prefixes).rpartition(" a ")[0]
 
     def _node(self, term: Term) -> "rdflib.term.Identifier":
         import rdflib

@@ -69,7 +69,7 @@ def build_index(
             )
         elif kind is _Kind.CONSTRUCT:
             try:
-                query = parse_query(decode(content, str(path)), origin=str(path))
+                query = parse_query(decode(content, str(path)), origin=str(path), reasons=False)
             except QueryError as error:
                 raise InputError(str(error)) from None
             part = read_construct(query, name, local_endpoint=local_endpoint, link_predicates=link_predicates)

@@ -95,6 +95,8 @@ class Estimator:
                 return 1 if bound else len(identity.names)
             case plan.OwnResources():
                 return 1 if bound else len(identity.own)
+            case plan.Lookup(_, pattern):
+                return 2 if _is_given(pattern[0], bound) or _is_given(pattern[2], bound) else 50
             case plan.Outer():
                 return 0
             case op.PathPattern(subject, _, object_) | plan.Closure(subject, object_):

@@ -70,6 +70,15 @@ class Explainer:
                 return f"For each endpoint ?{endpoint}"
             case p.Outer(_, variables):
                 return f"Tested rows {self._terms(*variables)}"
+            case p.Given():
+                return "Wait for the graphs at the end"
+            case p.Materialise(_, number, template, _, rules):
+                triples = " . ".join(self._terms(*triple) for triple in template)
+                return f"Graph {number + 1}: {'what the rules infer from ' if rules else ''}{{ {triples} }}"
+            case p.Lookup(number, pattern):
+                return f"Match {self._terms(*pattern)} in graph {number + 1}"
+            case p.Through(_, variables, rows):
+                return f"Constants of the rules for {self._terms(*variables)} ({len(rows)} given)"
             case p.Fetch():
                 return "Fetch whole"
         return type(operator).__name__

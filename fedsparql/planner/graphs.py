@@ -23,7 +23,7 @@ ActiveGraph: TypeAlias = NamedGraphs | None
 
 
 def reads_named_graphs(query: op.Query) -> bool:
-    return query.dataset is not None or any(isinstance(node, op.Graph) for node in walk(query.pattern))
+    return any(isinstance(n, op.Graph) or (isinstance(n, op.Query) and n.dataset) for n in walk(query))
 
 
 def needs_graph_names(query: op.Query) -> bool:

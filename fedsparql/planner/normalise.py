@@ -5,7 +5,6 @@ ASK { [] :born ?day FILTER (?day < NOW()) }
 """
 
 from dataclasses import replace
-from datetime import UTC, datetime
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, call
@@ -16,7 +15,7 @@ from fedsparql.planner.view import Context
 
 
 def normalise(plan: op.Operator, context: Context) -> op.Operator:
-    now = literal(datetime.now(UTC).isoformat().replace("+00:00", "Z"), XSD_DATE_TIME)
+    now = literal(context.now.isoformat().replace("+00:00", "Z"), XSD_DATE_TIME)
     blanks: dict[Term, Var] = {}
 
     def name_blanks(node: Node) -> Node:

@@ -6,6 +6,7 @@ from typing import Literal
 from fedsparql.algebra.operators import Operator
 from fedsparql.algebra.terms import Term, Var
 from fedsparql.algebra.variables import Bindings, always, analyse, bindings, certain, either, joined, perhaps
+from fedsparql.reasoning.rules import RuleSet
 
 LOCAL = "local"
 """The key of the local data among the sources."""
@@ -160,12 +161,58 @@ class Together(Operator):
     operands: tuple[Operator, ...]
 
 
+@dataclass(frozen=True)
+class Sees(Operator):
+    """Its input, whose patterns also match the results of these definitions, or `only` those."""
+
+    definitions: tuple[int, ...]
+    only: bool
+    input: Operator
+
+
+@dataclass(frozen=True)
+class Materialise(Operator):
+    """The whole result of a definition: the `template` for each row, or what `rules` infer from that."""
+
+    input: Operator
+    number: int
+    template: tuple[tuple[Var | Term, ...], ...]
+    takes_names: bool
+    rules: RuleSet | None = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Given(Operator):
+    """Its input, once the graphs that it looks things up in are whole."""
+
+    input: Operator
+    graphs: tuple[Materialise, ...]
+
+
+@dataclass(frozen=True)
+class Lookup(Operator):
+    """The matches of a pattern in the graph that was materialised under this number."""
+
+    number: int
+    pattern: tuple[Var | Term, ...]
+
+
+@dataclass(frozen=True)
+class Through(Operator):
+    """The join of its input with a table of constants, in that order, so that keys reach the input."""
+
+    input: Operator
+    variables: tuple[Var, ...]
+    rows: frozenset[tuple[Term, ...]]
+
+
 _Binding = Request | Merge | Links | OwnResources | Named | InnerNode | Closure | Outer
 _Wrapping = LocalOnly | Fetch | Silent | Dispatch | Describe | Together
+_Nesting = Sees | Materialise | Given | Lookup | Through
 
 
 @analyse.register
-def _analyse(operator: _Binding | _Wrapping) -> Bindings:
+def _analyse(operator: _Binding | _Wrapping | _Nesting) -> Bindings:
     match operator:
         case Request(_, variables, piece):
             return Bindings(variables, certain(piece.pattern).intersection(variables))
@@ -183,8 +230,14 @@ def _analyse(operator: _Binding | _Wrapping) -> Bindings:
             return always(subject, object_)
         case Outer(number, variables):
             return joined(always(number), perhaps(*variables))
-        case LocalOnly(inner) | Fetch(inner):
+        case LocalOnly(inner) | Fetch(inner) | Sees(input=inner) | Given(inner):
             return bindings(inner)
+        case Materialise():
+            return always()
+        case Lookup(_, pattern):
+            return always(*pattern)
+        case Through(inner, variables):
+            return joined(bindings(inner), always(*variables))
         case Silent(inner):
             return perhaps(*bindings(inner).possible)
         case Dispatch(inner, endpoint):

@@ -22,6 +22,7 @@ from fedsparql.planner import MEANING, plan_query
 from fedsparql.planner import plan as p
 from fedsparql.planner.group import group
 from fedsparql.planner.mark_private import mark_private
+from fedsparql.planner.nest import has_nested
 from fedsparql.planner.prune import prune
 from fedsparql.planner.push_filters import push_filters
 from fedsparql.planner.safety import aliased
@@ -42,6 +43,8 @@ class Rewritten:
 
 
 def rewrite(query: op.Query, view: View, scope: Scope, locate: Locate) -> Rewritten:
+    if has_nested(query):
+        refuse("that has neither REASON nor nested CONSTRUCT; explain shows how they are answered")
     if view.follows_links:
         refuse("with follow_links, some of the links are not in the local data")
     plan = plan_query(query, replace(view, embedded=False), scope, _PASSES)

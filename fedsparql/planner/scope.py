@@ -22,7 +22,7 @@ from fedsparql.errors import LimitError
 from fedsparql.index.summaries import Shape
 from fedsparql.planner.components import components
 from fedsparql.planner.graphs import reads_named_graphs
-from fedsparql.planner.plan import LOCAL, OWN, LocalOnly
+from fedsparql.planner.plan import LOCAL, OWN, LocalOnly, Sees
 from fedsparql.planner.view import Context, mappings_onto
 
 MAX_BRANCHES = 4096
@@ -46,13 +46,19 @@ class _Joined:
     given: set[Var] = field(default_factory=set)
     """The variables of VALUES, BIND, SERVICE and subqueries."""
     in_graph: dict[int, op.Operator] = field(default_factory=dict)
-    """By the `id` of each pattern, that pattern inside its GRAPH, if it has one."""
+    """By the `id` of each pattern, that pattern inside its GRAPH and its `Sees`, if it has them."""
+    nested: set[int] = field(default_factory=set)
+    """The `id` of each pattern that may match a nested result, whose subjects need not be own resources."""
 
     def add(self, operator: op.Operator, graph: Var | Term | None = None) -> "_Joined":
         match operator:
             case op.Triple() | op.PathPattern():
                 self.patterns.append(operator)
                 self.in_graph[id(operator)] = op.Graph(graph, operator) if graph else operator
+            case Sees(_, False, op.Triple() | op.PathPattern() as pattern):
+                self.patterns.append(pattern)
+                self.in_graph[id(pattern)] = op.Graph(graph, operator) if graph else operator
+                self.nested.add(id(pattern))
             case op.Graph(name, inner):
                 self.add(inner, name)
             case op.Union():
@@ -78,7 +84,7 @@ class _Window:
 
     def _nested(self, operator: op.Operator, outside: Variables) -> op.Operator:
         """Scopes the groups inside this one that stand on their own."""
-        if isinstance(operator, op.Service | op.Triple | op.PathPattern | op.Values):
+        if isinstance(operator, op.Service | op.Triple | op.PathPattern | op.Values | Sees):
             return operator
         if isinstance(operator, op.Join | op.Union):
             return map_children(operator, lambda child: self._nested(child, outside))
@@ -109,7 +115,8 @@ class _Window:
         for union in joined.unions:
             if in_doubt.intersection(possible(union)) or not self._sure(union, anchors, joined.given):
                 return op.union(*(self._guard(each, outside) for each in self._choices(operator, union)))
-        return op.Filter(operator, all_of(_test(each, joined) for each in doubtful)) if doubtful else operator
+        tests = [_test(each, joined) for each in doubtful if not all(map(self._is_local, each))]
+        return op.Filter(operator, all_of(tests)) if tests else operator
 
     def _choices(self, operator: op.Operator, union: op.Union) -> Iterator[op.Operator]:
         for branch in union.operands:
@@ -137,23 +144,25 @@ class _Window:
         given = given.union(joined.given)
         for component in components(joined.patterns, _ends):
             variables = {variable for pattern in component for variable in _ends(pattern)}
-            if variables & anchors or any(self._counts(pattern, given) for pattern in component):
+            if variables & anchors or any(self._counts(each, given, joined) for each in component):
                 anchors = anchors.union(variables)
             else:
                 doubtful.append(component)
         return doubtful, anchors
 
-    def _counts(self, pattern: Pattern, given: Variables) -> bool:
+    def _counts(self, pattern: Pattern, given: Variables, joined: _Joined) -> bool:
         subject, identity = pattern.subject, self._view.identity
         if subject in given if isinstance(subject, Var) else is_iri(subject):
             return True
         if any(identity.name(end) in identity.own for end in _candidates(pattern)):
             return True
-        return isinstance(pattern, op.Triple) and self._is_local(pattern.predicate)
+        return id(pattern) not in joined.nested and self._is_local(pattern)
 
-    def _is_local(self, predicate: Var | Term) -> bool:
-        """Whether only local triples have this predicate. Their subjects are all own resources."""
-        wanted = None if isinstance(predicate, Var) else predicate
+    def _is_local(self, pattern: Pattern) -> bool:
+        """Whether no source has triples with its predicate. Local subjects are all own resources."""
+        if not isinstance(pattern, op.Triple):
+            return False
+        wanted = None if isinstance(pattern.predicate, Var) else pattern.predicate
         return not any(mappings_onto(wanted, self._view.rules)) and not any(
             summary.count(Shape(wanted, None, in_named_graphs))
             for source, summary in self._view.summaries.items()
@@ -194,7 +203,8 @@ def _candidates(pattern: Pattern) -> tuple[Var | Term, ...]:
 def _test(component: list[Pattern], joined: _Joined) -> Expression:
     variables = dict.fromkeys(e for pattern in component for e in _candidates(pattern) if isinstance(e, Var))
     own = call(OWN, *variables)
-    if any(isinstance(p, op.Triple) or _ends_at_subject(p.path) for p in component):
+    plain = [pattern for pattern in component if id(pattern) not in joined.nested]
+    if any(isinstance(p, op.Triple) or _ends_at_subject(p.path) for p in plain):
         return own  # What the local data alone gives has an own resource there.
     return any_of((own, Exists(LocalOnly(op.join(*(joined.in_graph[id(p)] for p in component))))))
 

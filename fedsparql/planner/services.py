@@ -1,9 +1,12 @@
 """Turns a SERVICE clause into requests. Everything inside it stays as written.
 
 A SERVICE inside another is reached from here, like any other: few endpoints would reach it for us, and
-what they reached would escape the list of allowed addresses.
+what they reached would escape the list of allowed addresses. A peer that is to answer a nested REASON
+gets all that is inside the clause.
 """
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from fedsparql.algebra import operators as op
@@ -11,34 +14,55 @@ from fedsparql.algebra.terms import Term, Var
 from fedsparql.algebra.tree import Node, map_children, transform, walk
 from fedsparql.algebra.variables import possible
 from fedsparql.errors import QueryError
-from fedsparql.planner.plan import Dispatch, Piece, Request, Silent
+from fedsparql.planner.expand_paths import expand_paths
+from fedsparql.planner.nest import nested_in
+from fedsparql.planner.plan import Dispatch, Merge, Piece, Request, Sees, Silent
+from fedsparql.planner.view import Context
 
 
-def service_plan(service: op.Service) -> op.Operator:
-    plan = _at(service.endpoint, service.input)
+def service_plan(service: op.Service, context: Context) -> op.Operator:
+    at = _At(service.endpoint, context)
+    plan = at.request(service.input) if nested_in(service) else at.visit(service.input)
     if service.silent:
         plan = Silent(plan)
     return Dispatch(plan, service.endpoint) if isinstance(service.endpoint, Var) else plan
 
 
-def _at(endpoint: Var | Term, node: Any) -> Any:
-    if isinstance(node, op.Service):
-        return service_plan(node)
-    if isinstance(node, op.Operator) and not _has_service(node):
-        return Request(endpoint, possible(node), Piece(node, is_set=False))
-    if isinstance(node, op.Graph):
-        raise QueryError(
-            "a SERVICE inside a GRAPH inside a SERVICE is not supported; move it out of the GRAPH"
-        )
-    if isinstance(node, op.Join):
-        whole = [operand for operand in node.operands if not _has_service(operand)]
-        parts = [*([op.join(*whole)] if whole else []), *filter(_has_service, node.operands)]
-        return op.join(*(_at(endpoint, part) for part in parts))
-    return map_children(node, lambda child: _at(endpoint, child))
+@dataclass(frozen=True)
+class _At:
+    endpoint: Var | Term
+    context: Context
+
+    def request(self, pattern: op.Operator, is_set: bool = False) -> op.Operator:
+        return Request(self.endpoint, possible(pattern), Piece(pattern, is_set))
+
+    def visit(self, node: Any) -> Any:
+        if isinstance(node, op.Service):
+            return service_plan(node, self.context)
+        if isinstance(node, Sees):
+            return transform(expand_paths(node.input, self.context), partial(self._with_results, node))
+        if isinstance(node, op.Operator) and not _is_ours(node):
+            return self.request(node)
+        if isinstance(node, op.Graph):
+            raise QueryError(
+                "a SERVICE inside a GRAPH inside a SERVICE is not supported; move it out of the GRAPH"
+            )
+        if isinstance(node, op.Join):
+            whole = [operand for operand in node.operands if not _is_ours(operand)]
+            parts = [*([op.join(*whole)] if whole else []), *filter(_is_ours, node.operands)]
+            return op.join(*map(self.visit, parts))
+        return map_children(node, self.visit)
+
+    def _with_results(self, sees: Sees, node: Node) -> Node:
+        if not isinstance(node, op.Triple):
+            return node
+        results = (self.context.result_of(number, node) for number in sees.definitions)
+        return Merge((*results, op.NOTHING if sees.only else self.request(node, is_set=True)))
 
 
-def _has_service(node: Node) -> bool:
-    return any(isinstance(each, op.Service) for each in walk(node))
+def _is_ours(node: Node) -> bool:
+    """Whether part of it must be answered here."""
+    return any(isinstance(each, op.Service | Sees) for each in walk(node))
 
 
 def addressed(dispatch: Dispatch, endpoint: Term) -> op.Operator:

@@ -19,7 +19,7 @@ from fedsparql.index.summaries import Shape
 from fedsparql.planner.apply_mappings import mapped_alternatives
 from fedsparql.planner.graphs import ActiveGraph, NamedGraphs, is_matched_by_triple
 from fedsparql.planner.pieces import request, shape_of
-from fedsparql.planner.plan import LOCAL, Closure, Links, LocalOnly, Merge, Request
+from fedsparql.planner.plan import LOCAL, Closure, Links, LocalOnly, Merge, Request, Sees
 from fedsparql.planner.services import service_plan
 from fedsparql.planner.view import Context
 
@@ -35,13 +35,16 @@ class _Unfolder:
     context: Context
     graph: ActiveGraph
     local_only: bool = False
+    sees: Sees | None = None
 
     def visit(self, node: Any) -> Any:
         match node:
             case op.Triple():
                 return self._triple(node)
             case op.Service():
-                return service_plan(node)
+                return service_plan(node, self.context)
+            case Sees(input=inner):
+                return replace(self, sees=node).visit(inner)
             case op.Graph():
                 return self._graph(node)
             case LocalOnly(inner):
@@ -80,12 +83,16 @@ class _Unfolder:
 
     def _alternatives(self, written: op.Triple) -> Iterator[op.Operator]:
         triple = op.Triple(self._name(written.subject), written.predicate, self._name(written.object))
+        if self.sees:
+            yield from (self.context.result_of(number, triple) for number in self.sees.definitions)
+            if self.sees.only:
+                return
         for source in (LOCAL,) if self.local_only else self.context.view.summaries:
             yield self._stated(triple, source)
         if self.graph is None:
             yield self._links(written if written.predicate == SAME_AS else triple)
             if not self.local_only:
-                yield from map(self.visit, mapped_alternatives(triple, self.context))
+                yield from map(replace(self, sees=None).visit, mapped_alternatives(triple, self.context))
 
     def _stated(self, triple: op.Triple, source: str) -> op.Operator:
         """The triples that a source states itself, without its links."""

@@ -1,10 +1,11 @@
 """All that the planner knows of the linked view."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Literal, TypeAlias
 
-from fedsparql.algebra.operators import Query
+from fedsparql.algebra.operators import Operator, Query, Triple
 from fedsparql.algebra.terms import SAME_AS, Term, tag_spellings
 from fedsparql.algebra.variables import FreshVariables
 from fedsparql.index.identity import Identity
@@ -46,6 +47,10 @@ class View:
         return [each for each in iris if meets_links or summary.may_use(each, self.identity)]
 
 
+def _no_definitions(number: int, pattern: Triple) -> Operator:
+    raise AssertionError("a query with nested parts is planned by `plan_nested`")
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     """What a pass is given besides the plan."""
@@ -54,6 +59,9 @@ class Context:
     query: Query
     scope: Scope
     fresh: FreshVariables
+    result_of: Callable[[int, Triple], Operator] = _no_definitions
+    """The matches of a pattern in the result of a definition."""
+    now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 
 def mappings_onto(

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fedsparql.algebra.n3 import Document, Fact, Formula
-from fedsparql.algebra.terms import Term
+from fedsparql.algebra.terms import Term, Var
 from fedsparql.reasoning import ontologies
 from fedsparql.reasoning.budgets import Budgets
 from fedsparql.reasoning.dependencies import Outline, gives, outline
 from fedsparql.reasoning.directions import directed
 from fedsparql.reasoning.documents import OWL_RL, Text, built_in, read
-from fedsparql.reasoning.rules import RuleSet, combined, rule_set
+from fedsparql.reasoning.rules import Rule, RuleSet, combined, rule_set
 from fedsparql.reasoning.selection import check_selection
 from fedsparql.reasoning.unfolding import why_not_unfolded
 
@@ -23,6 +23,8 @@ class Program:
     obstacle: str | None
     """Why the rules cannot be unfolded."""
     gives: frozenset[Outline]
+    reads_predicates: bool
+    """Whether a rule makes a subject or an object of a predicate, which may be an alias."""
 
 
 def load(parts: Sequence[Document | Text | str], budgets: Budgets, labels: str) -> RuleSet:
@@ -53,7 +55,13 @@ def prepare(rules: RuleSet, template: Sequence[Fact], names: Mapping[Term, Term]
         rules.warnings + check_selection(rules, [_fact(fact, names) for fact in template]),
         why_not_unfolded(rules),
         frozenset(outline(each) for rule in rules.rules for each in gives(rule.conclusions)),
+        any(map(_reads_predicates, rules.rules)),
     )
+
+
+def _reads_predicates(rule: Rule) -> bool:
+    predicates = {predicate for _, predicate, _ in rule.premises if isinstance(predicate, Var)}
+    return any(end in predicates for fact in rule.conclusions for end in fact[::2])
 
 
 def _renamed(rules: RuleSet, names: Mapping[Term, Term]) -> RuleSet:

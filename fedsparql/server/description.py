@@ -2,12 +2,12 @@
 
 from aiohttp import web
 
-from fedsparql.algebra.operators import UNIT, Query
-from fedsparql.algebra.terms import RDF_TYPE, Row, iri
-from fedsparql.engine.answers import TRIPLE
+from fedsparql.algebra.terms import RDF_TYPE, iri
+from fedsparql.engine.answers import graph_of
 from fedsparql.engine.formats import formats_for
 from fedsparql.federation.settings import Settings
 from fedsparql.server.negotiation import negotiate
+from fedsparql.sources.documents import REASON_FEATURE
 from fedsparql.sources.source import is_writable
 
 _SD = "http://www.w3.org/ns/sparql-service-description#"
@@ -28,13 +28,12 @@ def service_description(request: web.Request, settings: Settings) -> web.Respons
         (f"<{_SD}endpoint>", endpoint),
         (f"<{_SD}supportedLanguage>", f"<{_SD}SPARQL11Query>"),
         *((f"<{_SD}feature>", f"<{_SD}{feature}>") for feature in features),
+        *[(f"<{_SD}feature>", iri(REASON_FEATURE))] * settings.forward_chaining,
         *((f"<{_SD}resultFormat>", f"<{_FORMATS}{name}>") for name in _WRITTEN),
     ]
-    rows: list[Row] = [dict(zip(TRIPLE, (endpoint, *fact), strict=True)) for fact in facts]
-    graph = Query("CONSTRUCT", UNIT, prefixes={"sd": _SD, "formats": _FORMATS})
+    graph, rows = graph_of(((endpoint, *fact) for fact in facts), {"sd": _SD, "formats": _FORMATS})
     chosen = negotiate(request.headers.get("Accept", ""), formats_for(graph))
-    writer = chosen.writer(graph)
-    body = writer.head + writer.rows(rows) + writer.end()
+    body = chosen.writer(graph).whole(rows)
     return web.Response(
         body=body, content_type=chosen.media_type, charset="utf-8", headers={"Vary": "Accept"}
     )

@@ -65,6 +65,12 @@ def read_scope(parameters: Parameters, settings: Settings) -> Scope:
     return scope
 
 
+def read_switch(parameters: Parameters, name: str) -> bool:
+    if (values := parameters.get(name, ["false"])) not in (["true"], ["false"]):
+        raise web.HTTPBadRequest(text=f"{name} must be 'true' or 'false'\n")
+    return values == ["true"]
+
+
 def _form(text: str) -> dict[str, list[str]]:
     return parse_qs(text, keep_blank_values=True, errors="strict")
 

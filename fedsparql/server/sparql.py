@@ -2,27 +2,36 @@
 
 import asyncio
 import logging
+import string
+from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import islice
 from urllib.parse import quote
 
 from aiohttp import HttpVersion11, web
 
 from fedsparql import errors
+from fedsparql.algebra.operators import Query
+from fedsparql.engine.answers import graph_of
 from fedsparql.engine.formats import Writer, formats_for
 from fedsparql.engine.streams import cancel
-from fedsparql.federation.core import Core
+from fedsparql.federation.core import Core, Run
+from fedsparql.reasoning.proofs import PROOF_PREFIXES, as_graph
 from fedsparql.server.description import service_description
 from fedsparql.server.negotiation import negotiate
-from fedsparql.server.protocol import read_parameters, read_query, read_scope
-from fedsparql.sources.source import Batches
+from fedsparql.server.protocol import read_parameters, read_query, read_scope, read_switch
+from fedsparql.sources.endpoint import WARNING_HEADER
+from fedsparql.sources.source import Batches, all_rows
 
 HOLD_BYTES = 256 * 1024
 HOLD_SECONDS = 1.0
 _MAX_WARNINGS = 10
+_AS_THEY_ARE = " " + string.punctuation.replace("%", "")
 
 _STATUSES: dict[type[Exception], int] = {
     errors.NotAllowedError: 403,
     errors.LimitError: 422,
+    errors.InconsistencyError: 422,
     errors.QueryError: 400,
     errors.SourceError: 502,
     errors.DeadlineError: 504,
@@ -41,12 +50,13 @@ class SparqlRoute:
         response = web.StreamResponse(headers={"Vary": "Accept"})
         try:
             query = await read_query(parameters)
-            chosen = negotiate(request.headers.get("Accept", ""), formats_for(query))
+            proves = read_switch(parameters, "proof")
+            shown = graph_of((), {**query.prefixes, **PROOF_PREFIXES})[0] if proves else query
+            chosen = negotiate(request.headers.get("Accept", ""), formats_for(shown))
             response.content_type, response.charset = chosen.media_type, "utf-8"
-            async with self.core.run(query, read_scope(parameters, self.core.settings)) as run:
-                for warning in run.warnings[:_MAX_WARNINGS]:
-                    response.headers.add("Fedsparql-Warning", quote(warning[:500], safe=" <>:/#,?=&"))
-                await _send(request, response, chosen.writer(query), run.batches)
+            async with self.core.run(query, read_scope(parameters, self.core.settings), proves=proves) as run:
+                batches = _proofs(run, query) if proves else run.batches
+                await _send(request, response, chosen.writer(shown), batches, run.warnings)
         except Exception as error:
             if response.prepared:
                 _break_off(request, error)
@@ -57,7 +67,26 @@ class SparqlRoute:
         return response
 
 
-async def _send(request: web.Request, response: web.StreamResponse, writer: Writer, batches: Batches) -> None:
+async def _proofs(run: Run, query: Query) -> Batches:
+    await all_rows(run.batches)
+    _, rows = await asyncio.to_thread(lambda: graph_of(as_graph(run.proofs(), query.prefixes), {}))
+    yield rows
+
+
+def _add_warnings(response: web.StreamResponse, warnings: Collection[str]) -> None:
+    shown = list(islice(warnings, _MAX_WARNINGS))
+    shown += [f"and {len(warnings) - len(shown):,} more warnings"] * (len(warnings) > len(shown))
+    for warning in shown:
+        response.headers.add(WARNING_HEADER, quote(warning[:500], safe=_AS_THEY_ARE))
+
+
+async def _send(
+    request: web.Request,
+    response: web.StreamResponse,
+    writer: Writer,
+    batches: Batches,
+    warnings: Collection[str],
+) -> None:
     """Holds the answer back for a while, so that most failures still get their status."""
     held, has_rows = bytearray(writer.head), asyncio.Event()
     # Before HTTP 1.1 there are no chunks, so an answer that broke off would look whole.
@@ -66,7 +95,9 @@ async def _send(request: web.Request, response: web.StreamResponse, writer: Writ
 
     async def flush() -> None:
         async with sending:
-            await response.prepare(request)
+            if not response.prepared:
+                _add_warnings(response, warnings)
+                await response.prepare(request)
             chunk, held[:] = bytes(held), b""
             await response.write(chunk)
 

@@ -4,8 +4,10 @@ import asyncio
 import os
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
+from typing import Any
+from urllib.parse import unquote
 
 import aiohttp
 from yarl import URL
@@ -17,10 +19,12 @@ from fedsparql.errors import SourceError
 from fedsparql.sources.guard import Guard, http_url, public_name
 from fedsparql.sources.replies import JsonReader, Reader, XmlReader
 from fedsparql.sources.source import Batches, as_select
+from fedsparql.sources.warnings import warn
 from fedsparql.syntax.writer import write_query
 
 CONNECT_SECONDS = 10
 MAX_REDIRECTS = 5
+WARNING_HEADER = "Fedsparql-Warning"
 _ACCEPT = "application/sparql-results+json, application/sparql-results+xml;q=0.5"
 _REDIRECTS = (301, 302, 303, 307, 308)
 
@@ -45,6 +49,27 @@ class Connections:
             cookie_jar=aiohttp.DummyCookieJar(),
         )
 
+    async def request(self, method: str, url: URL, name: str, **options: Any) -> aiohttp.ClientResponse:
+        """Follows redirects itself, so that each address is checked and a POST stays one."""
+        send = partial(self.session.request, method, allow_redirects=False, **options)
+        for _ in range(MAX_REDIRECTS + 1):
+            try:
+                response = await send(url=url)
+            except (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError) as error:
+                if isinstance(error, aiohttp.ClientConnectorError):
+                    raise
+                # The server may just have closed a pooled connection that had been idle.
+                response = await send(url=url)
+            if response.status not in _REDIRECTS or "Location" not in response.headers:
+                return response
+            response.release()
+            if not (target := http_url(str(url.join(URL(response.headers["Location"]))))):
+                raise SourceError(name, "redirects to an address that is not HTTP")
+            if self.guard:
+                self.guard.check(target)
+            url = target
+        raise SourceError(name, f"redirects more than {MAX_REDIRECTS} times")
+
     async def close(self) -> None:
         if "session" in vars(self):
             await self.session.close()
@@ -67,7 +92,10 @@ class Endpoint:
         with ExitStack() as turn:
             turn.callback(self._turns.release)
             try:
-                async with await self._post(text) as response:
+                # A form POST is the one kind of request that all engines take at any length.
+                posting = self._connections.request("POST", self.url, self.name, data={"query": text})
+                async with await posting as response:
+                    self._pass_on_warnings(response)
                     reader = await self._reader(response, possible(select.pattern))
                     async for chunk in response.content.iter_any():
                         if rows := reader.feed(chunk):
@@ -76,7 +104,7 @@ class Endpoint:
                             yield rows
                     rows = reader.finish()
             except (aiohttp.ClientError, OSError) as error:
-                raise SourceError(self.name, _explain(error)) from None
+                raise SourceError(self.name, explained(error)) from None
             except ValueError as error:
                 raise SourceError(self.name, f"sent results that are cut or broken: {error}") from None
         if rows:
@@ -85,26 +113,9 @@ class Endpoint:
     async def close(self) -> None:
         """The connections belong to the pool."""
 
-    async def _post(self, text: str) -> aiohttp.ClientResponse:
-        """A form POST is the one kind of request that all engines take at any length."""
-        session, url = self._connections.session, self.url
-        for _ in range(MAX_REDIRECTS + 1):
-            try:
-                response = await session.post(url, data={"query": text}, allow_redirects=False)
-            except (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError) as error:
-                if isinstance(error, aiohttp.ClientConnectorError):
-                    raise
-                # The server may just have closed a pooled connection that had been idle.
-                response = await session.post(url, data={"query": text}, allow_redirects=False)
-            if response.status not in _REDIRECTS or "Location" not in response.headers:
-                return response
-            response.release()
-            if not (target := http_url(str(url.join(URL(response.headers["Location"]))))):
-                raise SourceError(self.name, "redirects to an address that is not HTTP")
-            if self._connections.guard:
-                self._connections.guard.check(target)
-            url = target
-        raise SourceError(self.name, f"redirects more than {MAX_REDIRECTS} times")
+    def _pass_on_warnings(self, response: aiohttp.ClientResponse) -> None:
+        for said in response.headers.getall(WARNING_HEADER, ()):
+            warn(f"{self.name} warns: {''.join(filter(str.isprintable, unquote(said)))}")
 
     async def _reader(self, response: aiohttp.ClientResponse, variables: tuple[Var, ...]) -> Reader:
         if response.status != 200:
@@ -126,7 +137,7 @@ class Endpoint:
         )
 
 
-def _explain(error: Exception) -> str:
+def explained(error: Exception) -> str:
     match error:
         case aiohttp.ClientConnectorError(os_error=cause):
             is_plain = isinstance(cause, ConnectionError) and cause.errno

@@ -9,6 +9,7 @@ from fedsparql.algebra.operators import Query, Service
 from fedsparql.algebra.terms import Term, Var, is_iri, text_of
 from fedsparql.algebra.tree import walk
 from fedsparql.errors import NotAllowedError, SourceError
+from fedsparql.reasoning.documents import BUILT_IN_PREFIX
 from fedsparql.sources.endpoint import Connections, Endpoint
 from fedsparql.sources.guard import http_url
 from fedsparql.sources.source import Source
@@ -27,11 +28,14 @@ class Sources:
         """A source of the view by its key, or the endpoint of a SERVICE by its term."""
         return self.of_view.get(key) or self._service(key)
 
-    def check_services(self, query: Query) -> None:
+    def check_addresses(self, query: Query) -> None:
         """Refuses a query that names an address which is not allowed, before any of it runs."""
         for node in walk(query):
             if isinstance(node, Service) and not isinstance(node.endpoint, Var):
-                self._url(node.endpoint)
+                self.url(node.endpoint)
+            for rule_set in node.rules if isinstance(node, Query) else ():
+                if isinstance(rule_set, str) and not text_of(rule_set).startswith(BUILT_IN_PREFIX):
+                    self.url(rule_set)
 
     async def close(self) -> None:
         for source in self.of_view.values():
@@ -39,14 +43,15 @@ class Sources:
         await self._connections.close()
 
     def _service(self, endpoint: Term) -> Source:
-        if not (url := self._url(endpoint)):
+        if not (url := self.url(endpoint)):
             raise SourceError(endpoint, "is not an http or https URL")
         if url not in self._services:
             self._services[url] = Endpoint(url, self._connections)
         asked = self._services[url]
         return self.of_view.get(asked.name) or asked
 
-    def _url(self, endpoint: Term) -> URL | None:
+    def url(self, endpoint: Term) -> URL | None:
+        """Where to reach what a query names. A server refuses all but the URLs that it allows."""
         text = text_of(endpoint) if is_iri(endpoint) else ""
         url = self._addresses.get(text) or http_url(text)
         if self._connections.guard:

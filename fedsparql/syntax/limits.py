@@ -19,6 +19,9 @@ MAX_DEPTH = 500
 MAX_PATTERNS = 2_000
 """Triple and path patterns, with those of a CONSTRUCT template. Rows of VALUES are not patterns."""
 
+MAX_NESTED = 50
+"""REASON and CONSTRUCT queries in one query. Each has budgets of its own."""
+
 
 def limit_error(problem: str, origin: str | None) -> LimitError:
     return LimitError(f"{origin}: {problem}" if origin else problem)

@@ -1,16 +1,22 @@
 """Parses group graph patterns, and translates them to the algebra (section 18.2.2)."""
 
 from abc import abstractmethod
+from typing import TypeAlias
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Expression, all_of, conjuncts
+from fedsparql.algebra.expressions import Exists, Expression, all_of, conjuncts
 from fedsparql.algebra.terms import Term, Var
+from fedsparql.algebra.tree import map_children
 from fedsparql.syntax.parse_expressions import ExpressionParser
 from fedsparql.syntax.parse_triples import SUBJECTS
 from fedsparql.syntax.scope import in_scope
 
 _ELEMENTS = frozenset({"{", "OPTIONAL", "MINUS", "BIND", "GRAPH", "SERVICE", "VALUES"})
+_NESTED = ("REASON", "CONSTRUCT")
 GROUP_CONTINUES = "a triple pattern, a keyword such as FILTER or OPTIONAL, or"
+
+_Content: TypeAlias = tuple[op.Operator, list[Expression], tuple[op.Query, ...]]
+"""The inside of a group, and apart from it, as OPTIONAL needs, its own filters and nested queries."""
 
 
 def filtered(pattern: op.Operator, conditions: list[Expression]) -> op.Operator:
@@ -22,12 +28,23 @@ def filtered(pattern: op.Operator, conditions: list[Expression]) -> op.Operator:
     return op.Filter(pattern, all_of(conditions))
 
 
+def _whole(pattern: op.Operator, conditions: list[Expression], queries: tuple[op.Query, ...]) -> op.Operator:
+    return op.Nested(filtered(pattern, conditions), queries) if queries else filtered(pattern, conditions)
+
+
+def _seeing(condition: Expression, queries: tuple[op.Query, ...]) -> Expression:
+    if isinstance(condition, Exists):
+        return Exists(op.Nested(condition.pattern, queries))
+    return map_children(condition, lambda child: _seeing(child, queries))
+
+
 class _Group:
     """A group so far. Each part is scanned for variables at most once, however many BINDs follow it."""
 
     def __init__(self) -> None:
         self.operands: list[op.Operator] = []
         self.unscanned: list[op.Operator] = []
+        self.queries: list[op.Query] = []
         self._scope: set[Var] = set()
         self._taken = False
 
@@ -47,24 +64,36 @@ class _Group:
 
 
 class PatternParser(ExpressionParser):
+    reasons = False
+    """Whether REASON and a nested CONSTRUCT are accepted. Neither means anything in a link rule."""
+
+    @abstractmethod
+    def graph_query(self) -> op.Query:
+        """A REASON or a CONSTRUCT."""
+
     @abstractmethod
     def subquery(self) -> op.Operator:
         """A SELECT inside a group."""
 
     def group(self) -> op.Operator:
-        return filtered(*self._braced())
+        return _whole(*self._braced())
 
-    def _braced(self) -> tuple[op.Operator, list[Expression]]:
+    def _braced(self) -> _Content:
         self.open("{")
-        is_subquery = self.kind == "SELECT"
-        content = self.group_content()
+        is_nested = self.reasons and self.kind in _NESTED
+        is_subquery = is_nested or self.kind == "SELECT"
+        content: _Content = (
+            (op.Nested(op.UNIT, (self.graph_query(),), True), [], ()) if is_nested else self._content()
+        )
         self.close("}", "'}' after the subquery" if is_subquery else f"{GROUP_CONTINUES} '}}'")
         return content
 
-    def group_content(self) -> tuple[op.Operator, list[Expression]]:
-        """The inside of a group, and apart from it the group's own filters, which OPTIONAL needs."""
+    def group_content(self) -> op.Operator:
+        return _whole(*self._content())
+
+    def _content(self) -> _Content:
         if self.kind == "SELECT":
-            return self.subquery(), []
+            return self.subquery(), [], ()
         group = _Group()
         conditions: list[Expression] = []
         self.block = self.start
@@ -79,7 +108,7 @@ class PatternParser(ExpressionParser):
                 self._element(group)
                 self.block = self.start
             else:
-                return op.join(*group.operands), conditions
+                return op.join(*group.operands), conditions, tuple(group.queries)
             self.accept(".")
 
     def _element(self, group: _Group) -> None:
@@ -87,9 +116,14 @@ class PatternParser(ExpressionParser):
             branches = [self.group()]
             while self.accept("UNION"):
                 branches.append(self.group())
-            group.operands.append(op.union(*branches))
+            if isinstance(part := op.union(*branches), op.Nested) and part.is_whole:
+                group.queries += part.queries
+            else:
+                group.operands.append(part)
         elif self.accept("OPTIONAL"):
-            right, conditions = self._braced()
+            right, conditions, queries = self._braced()
+            if queries:
+                right, conditions = op.Nested(right, queries), [_seeing(each, queries) for each in conditions]
             group.unscanned.append(right)
             group.operands.append(
                 op.LeftJoin(group.take(), right, all_of(conditions) if conditions else None)

@@ -1,13 +1,15 @@
 """Parses the query forms and their solution modifiers (sections 18.2.4 and 18.2.5)."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, conjuncts
-from fedsparql.algebra.terms import Term, Var
+from fedsparql.algebra.n3 import Document
+from fedsparql.algebra.terms import Term, Var, iri
+from fedsparql.syntax import iris, limits
 from fedsparql.syntax.keywords import KEYWORDS, UPDATES
 from fedsparql.syntax.parse_expressions import CALLS, CONSTRAINTS, Aggregation
+from fedsparql.syntax.parse_n3 import parse_inline
 from fedsparql.syntax.parse_patterns import PatternParser, filtered
 from fedsparql.syntax.parse_terms import IRIS, nearest
 from fedsparql.syntax.scope import in_scope
@@ -37,6 +39,8 @@ class _Selection:
 
 
 class QueryParser(PatternParser):
+    _graph_queries = 0
+
     def query(self) -> op.Query:
         while self.kind in ("BASE", "PREFIX"):
             if self.advance().upper() == "BASE":
@@ -54,10 +58,18 @@ class QueryParser(PatternParser):
         if self.accept("ASK"):
             dataset = self._dataset()
             return self._query("ASK", self._modified(self._where(), Aggregation()), dataset)
-        if self.accept("CONSTRUCT"):
-            return self._construct()
-        self.expect("DESCRIBE", "SELECT, ASK, CONSTRUCT or DESCRIBE")
+        if self.kind == "CONSTRUCT" or (self.reasons and self.kind == "REASON"):
+            return self.graph_query()
+        self.expect("DESCRIBE", f"SELECT, ASK, CONSTRUCT{', REASON' * self.reasons} or DESCRIBE")
         return self._describe()
+
+    def graph_query(self) -> op.Query:
+        line = self.text.count("\n", 0, self.start) + 1
+        self._graph_queries += 1
+        if self._graph_queries > limits.MAX_NESTED:
+            problem = f"the query has more than the limit of {limits.MAX_NESTED} REASON and CONSTRUCT parts"
+            raise limits.limit_error(problem, self.origin)
+        return replace(self._reason() if self.advance().upper() == "REASON" else self._construct(), line=line)
 
     def subquery(self) -> op.Operator:
         aggregation = Aggregation()
@@ -65,8 +77,8 @@ class QueryParser(PatternParser):
         return self._modified(self._where(), aggregation, selection)
 
     def hint(self) -> str | None:
-        if self.kind == "SELECT":
-            return "a subquery needs braces of its own: { SELECT ... }"
+        if self.kind == "SELECT" or (self.reasons and self.kind in ("REASON", "CONSTRUCT")):
+            return f"a subquery needs braces of its own: {{ {self.kind} ... }}"
         if self.kind == "language" and self.token in ("@prefix", "@base"):
             return f"SPARQL writes {self.token[1:].upper()}, without the '@' or a final '.'"
         is_unknown_word = self.kind.isupper() and self.kind not in KEYWORDS
@@ -76,7 +88,7 @@ class QueryParser(PatternParser):
 
     def _query(
         self,
-        form: Literal["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"],
+        form: op.Form,
         pattern: op.Operator,
         dataset: op.Dataset | None,
         template: tuple[op.Triple, ...] = (),
@@ -95,6 +107,27 @@ class QueryParser(PatternParser):
             template = self.template()
             pattern = op.join(*template)
         return self._query("CONSTRUCT", self._modified(pattern, Aggregation()), dataset, template)
+
+    def _reason(self) -> op.Query:
+        rules = [self._rule_set()]
+        while self.kind == "{" or self.kind in IRIS:
+            rules.append(self._rule_set())
+        dataset = self._dataset()
+        self.expect("OVER", "another rule set, FROM or OVER")
+        template = self.template()
+        pattern = self._where()
+        if isinstance(pattern, op.Nested) and pattern.input == op.UNIT:
+            pattern = op.Nested(op.join(*template), pattern.queries, is_whole=True)
+        query = self._query("REASON", self._modified(pattern, Aggregation()), dataset, template)
+        return replace(query, rules=tuple(rules))
+
+    def _rule_set(self) -> Term | Document:
+        if self.kind == "{":
+            return parse_inline(self, f"inline {self.start} ")
+        if self.kind == "iri" and self.base is None and not iris.is_absolute(path := self.unescaped(1)):
+            self.advance()
+            return iri(path)  # A file in the current folder.
+        return self.iri("a rule set: an IRI, or N3 in braces")
 
     def _describe(self) -> op.Query:
         described: list[Var | Term] = []

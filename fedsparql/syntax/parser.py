@@ -15,7 +15,7 @@ from fedsparql.algebra.expressions import Expression
 from fedsparql.algebra.operators import Operator, Query
 from fedsparql.algebra.tree import Node
 from fedsparql.syntax import limits
-from fedsparql.syntax.parse_patterns import GROUP_CONTINUES, filtered
+from fedsparql.syntax.parse_patterns import GROUP_CONTINUES
 from fedsparql.syntax.parse_queries import QueryParser
 
 T = TypeVar("T")
@@ -27,9 +27,11 @@ def parse_query(
     base: str | None = None,
     prefixes: Mapping[str, str] | None = None,
     origin: str | None = None,
+    reasons: bool = True,
 ) -> Query:
-    """A whole query."""
+    """A whole query. Unless it `reasons`, it must be standard SPARQL."""
     parser = _start(text, base, prefixes, origin)
+    parser.reasons = reasons
     return _finish(parser, parser.query(), "the end of the query")
 
 
@@ -42,7 +44,7 @@ def parse_pattern(
 ) -> Operator:
     """The inside of a group, without its braces."""
     parser = _start(text, base, prefixes, origin)
-    return _finish(parser, filtered(*parser.group_content()), f"{GROUP_CONTINUES} the end of the pattern")
+    return _finish(parser, parser.group_content(), f"{GROUP_CONTINUES} the end of the pattern")
 
 
 def parse_expression(

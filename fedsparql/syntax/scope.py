@@ -30,6 +30,6 @@ def in_scope(*operators: op.Operator) -> tuple[Var, ...]:
                 stack += reversed((*keys, *(aggregate.variable for aggregate in aggregates)))
             case op.Minus(inner) | op.Filter(inner) | op.Service(_, inner) | op.OrderBy(inner):
                 stack.append(inner)
-            case op.Distinct(inner) | op.Reduced(inner) | op.Slice(inner):
+            case op.Distinct(inner) | op.Reduced(inner) | op.Slice(inner) | op.Nested(inner):
                 stack.append(inner)
     return tuple(found)

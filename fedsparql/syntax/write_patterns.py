@@ -7,9 +7,10 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, all_of
 from fedsparql.algebra.terms import Term, Var, is_iri
 from fedsparql.algebra.variables import FreshVariables
-from fedsparql.syntax.clauses import Clauses, select_clauses, split_condition, split_filters
+from fedsparql.syntax.clauses import Clauses, modifier_clauses, select_clauses, split_condition, split_filters
 from fedsparql.syntax.scope import in_scope
 from fedsparql.syntax.write_expressions import ExpressionWriter, Text, bracketed, is_exists, separated
+from fedsparql.syntax.write_n3 import write_n3
 
 _SUBQUERIES = (op.Project, op.Distinct, op.Reduced, op.Slice, op.OrderBy, op.Group)
 _APPLY_TO_WHAT_PRECEDES = (op.LeftJoin, op.Lateral, op.Minus, op.Extend, op.Filter)
@@ -39,6 +40,31 @@ class PatternWriter(ExpressionWriter):
         """The inside of a group."""
         operator, conditions = split_filters(operator)
         yield from (self._leading(operator), self._filters(conditions))
+
+    def query(self, query: op.Query) -> Text:
+        """All but its prologue."""
+        clauses = select_clauses(query.pattern) if query.form == "SELECT" else modifier_clauses(query.pattern)
+        match query.form:
+            case "SELECT":
+                yield self.select(clauses)
+            case "ASK":
+                yield "ASK"
+            case "CONSTRUCT":
+                yield from (f"{self._line}CONSTRUCT ", self.template(query.template))
+            case "DESCRIBE":
+                described = " ".join(map(self.term, query.described))
+                yield f"DESCRIBE {described or self.no_variables(query.pattern)}"
+            case "REASON":
+                sets = (
+                    self.term(s) if isinstance(s, str) else f"{{\n{write_n3(s.facts)}}}" for s in query.rules
+                )
+                yield f"{self._line}REASON {' '.join(sets)}"
+        if query.dataset:
+            yield from (f"{self._line}FROM {self.term(graph)}" for graph in query.dataset.default)
+            yield from (f"{self._line}FROM NAMED {self.term(graph)}" for graph in query.dataset.named)
+        if query.form == "REASON":
+            yield from (f"{self._line}OVER ", self.template(query.template))
+        yield self.where(clauses)
 
     def template(self, triples: Iterable[op.Triple]) -> Text:
         return self._braced(*(self._joined(each) for each in triples if _can_name(each.predicate)))
@@ -152,12 +178,21 @@ class PatternWriter(ExpressionWriter):
             case op.Service(endpoint, inner, silent):
                 yield f"{line}SERVICE {'SILENT ' if silent else ''}{self.term(endpoint)} "
                 yield self.group(inner)
+            case op.Nested(inner, queries, is_whole):
+                yield from (
+                    line,
+                    self._braced(self._nested(queries), self.elements(op.UNIT if is_whole else inner)),
+                )
             case op.Union() | op.Triple() | op.Graph():
                 yield f"{line}{{ FILTER (false) }}"
             case _ if isinstance(operator, _SUBQUERIES + _APPLY_TO_WHAT_PRECEDES):
                 yield from (line, self.group(operator))
             case _:
                 raise TypeError(f"{type(operator).__name__} cannot be written as SPARQL")
+
+    def _nested(self, queries: Iterable[op.Query]) -> Text:
+        for query in queries:
+            yield from (self._line, self._braced(self.query(query)))
 
     def _values(self, values: op.Values) -> str:
         term = self.term

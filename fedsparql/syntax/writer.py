@@ -16,8 +16,7 @@ from fedsparql.algebra.expressions import Expression
 from fedsparql.algebra.operators import Operator, Query
 from fedsparql.algebra.paths import Path
 from fedsparql.algebra.terms import Term, Var, iri
-from fedsparql.syntax.clauses import modifier_clauses, select_clauses
-from fedsparql.syntax.write_expressions import Text, flatten
+from fedsparql.syntax.write_expressions import flatten
 from fedsparql.syntax.write_patterns import PatternWriter
 from fedsparql.syntax.write_terms import TermWriter
 
@@ -25,7 +24,7 @@ from fedsparql.syntax.write_terms import TermWriter
 def write_query(query: Query, prefixes: Mapping[str, str] | None = None) -> str:
     """A whole query. A SELECT of no variables may come out with one column that is never bound."""
     writer = PatternWriter(query, prefixes)
-    body = flatten(_query(writer, query)).lstrip()
+    body = flatten(writer.query(query)).lstrip()
     lines = [] if query.base is None else [f"BASE {write_term(iri(query.base))}"]
     for prefix, namespace in sorted(writer.used_prefixes.items()):
         lines.append(f"PREFIX {prefix}: {write_term(iri(namespace))}")
@@ -47,21 +46,3 @@ def write_path(path: Path, prefixes: Mapping[str, str] | None = None) -> str:
 
 def write_term(term: Var | Term, prefixes: Mapping[str, str] | None = None) -> str:
     return TermWriter(prefixes).term(term)
-
-
-def _query(writer: PatternWriter, query: Query) -> Text:
-    clauses = select_clauses(query.pattern) if query.form == "SELECT" else modifier_clauses(query.pattern)
-    match query.form:
-        case "SELECT":
-            yield writer.select(clauses)
-        case "ASK":
-            yield "ASK"
-        case "CONSTRUCT":
-            yield from ("CONSTRUCT ", writer.template(query.template))
-        case "DESCRIBE":
-            described = " ".join(map(writer.term, query.described))
-            yield f"DESCRIBE {described or writer.no_variables(query.pattern)}"
-    if query.dataset:
-        yield from (f"\nFROM {writer.term(graph)}" for graph in query.dataset.default)
-        yield from (f"\nFROM NAMED {writer.term(graph)}" for graph in query.dataset.named)
-    yield writer.where(clauses)

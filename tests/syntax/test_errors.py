@@ -40,7 +40,7 @@ def test_control_characters_do_not_reach_the_terminal() -> None:
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("»", "expected SELECT, ASK, CONSTRUCT or DESCRIBE, but the text ends"),
+        ("»", "expected SELECT, ASK, CONSTRUCT, REASON or DESCRIBE, but the text ends"),
         ("ASK { ?s ?p ?o»\n\n", "or '}', but the text ends"),
         ("»SELCT * {}", "did you mean SELECT?"),
         ("ASK { ?s ?p ?o »optinal {} }", "did you mean OPTIONAL?"),
