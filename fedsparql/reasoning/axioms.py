@@ -1,15 +1,41 @@
-"""What the OWL 2 RL rule set needs and N3 cannot say: premises as long as a list, and unequal values."""
+"""What the OWL 2 RL rule set needs and N3 cannot say: premises as long as a list, and literals' values."""
 
 from collections.abc import Callable, Iterable, Mapping
-from decimal import Decimal, InvalidOperation
+from contextlib import suppress
+from decimal import Decimal
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 from fedsparql.algebra.n3 import Fact, Formula
-from fedsparql.algebra.terms import RDF_LANG_STRING, RDF_TYPE, XSD_STRING, Term, Var, datatype_of, text_of
-from fedsparql.reasoning.builtins.modes import Builtin, Known, Pairs
+from fedsparql.algebra.terms import (
+    FALSE,
+    RDF_LANG_STRING,
+    RDF_TYPE,
+    TRUE,
+    XSD,
+    XSD_BOOLEAN,
+    XSD_DECIMAL,
+    XSD_STRING,
+    Term,
+    Var,
+)
+from fedsparql.reasoning.builtins.casts import datatype, literal_parts, number
+from fedsparql.reasoning.builtins.modes import Builtin, Known, Pairs, test
 
 _X, _Y = Var("x"), Var("y")
+_LITERAL = "<http://www.w3.org/2000/01/rdf-schema#Literal>"
+_TRUTHS = {"true": TRUE, "1": TRUE, "false": FALSE, "0": FALSE}
+_BITS = {"byte": 8, "short": 16, "int": 32, "long": 64}
+_INTEGERS: dict[Known, tuple[float, float]] = {
+    f"<{XSD}integer>": (-inf, inf),
+    f"<{XSD}positiveInteger>": (1, inf),
+    f"<{XSD}nonNegativeInteger>": (0, inf),
+    f"<{XSD}negativeInteger>": (-inf, -1),
+    f"<{XSD}nonPositiveInteger>": (-inf, 0),
+    **{f"<{XSD}{name}>": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for name, bits in _BITS.items()},
+    **{f"<{XSD}unsigned{name.title()}>": (0, 2**bits - 1) for name, bits in _BITS.items()},
+}
 
 
 def _premises(build: Callable[[tuple[Any, ...]], Iterable[Fact]]) -> Builtin:
@@ -34,30 +60,40 @@ def _same_key(properties: tuple[Any, ...]) -> Iterable[Fact]:
     return ((end, each, Var(f"key{n}")) for n, each in enumerate(properties, 1) for end in (_X, _Y))
 
 
-def _other_value(one: Known, other: Known) -> Pairs | None:
-    """Holds for two literals that surely are different values."""
-    if one is None or other is None:
-        return None
-    values = {_value(each) for each in (one, other)}
-    return [(one, other)] if len(values) == 2 and None not in values else []
+def _are_other_values(one: Known, other: Known) -> bool:
+    values = {_value(one), _value(other)}
+    return len(values) == 2 and None not in values
+
+
+def _is_datatype(name: Known, _: Known) -> bool:
+    return name == _LITERAL or str(name).startswith(f"<{XSD}")
+
+
+def _is_in_datatype(term: Known, name: Known) -> bool:
+    if not isinstance(value := _value(term), int | Decimal):
+        return (kind := datatype(term)) is not None and name in (kind, _LITERAL)
+    if name not in _INTEGERS:
+        return name in (XSD_DECIMAL, _LITERAL)
+    least, most = _INTEGERS[name]
+    return least <= value <= most and value == int(value)
 
 
 def _value(term: Known) -> object:
-    if not isinstance(term, str) or term[0] != '"':
-        return None
-    if datatype_of(term) in (XSD_STRING, RDF_LANG_STRING):
+    """Of a string, a truth value or an exact number. Other literals are never known to differ."""
+    if (kind := datatype(term)) in (XSD_STRING, RDF_LANG_STRING):
         return term
-    if not datatype_of(term).lower().endswith(("integer>", "decimal>", "int>", "long>", "short>", "byte>")):
-        return None
-    try:
-        return number if (number := Decimal(text_of(term))).is_finite() else None
-    except InvalidOperation:
-        return None
+    if kind == XSD_BOOLEAN:
+        return _TRUTHS.get(literal_parts(term)[0])
+    with suppress(ValueError):
+        return number(term) if kind == XSD_DECIMAL or kind in _INTEGERS else None
+    return None
 
 
 BUILTINS: Mapping[Term, Builtin] = {
     "<urn:fedsparql:owl-rl#inAll>": _premises(_in_all),
     "<urn:fedsparql:owl-rl#chain>": _premises(_chain),
     "<urn:fedsparql:owl-rl#sameKey>": _premises(_same_key),
-    "<urn:fedsparql:owl-rl#otherValue>": _other_value,
+    "<urn:fedsparql:owl-rl#otherValue>": test(lambda side: side, _are_other_values),
+    "<urn:fedsparql:owl-rl#isDatatype>": test(lambda side: side, _is_datatype),
+    "<urn:fedsparql:owl-rl#inDatatype>": test(lambda side: side, _is_in_datatype),
 }

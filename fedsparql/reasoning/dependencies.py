@@ -5,10 +5,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import Generic, TypeAlias, TypeVar
 
-from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, Fact
+from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, Fact, Formula
 from fedsparql.algebra.terms import Term, Var
-from fedsparql.reasoning.rules import Rule, everywhere, facts_of, looked_up, quoted_in
-from fedsparql.reasoning.vocabulary import ABOUT_GRAPHS, ASSERTS, NEGATIONS
+from fedsparql.reasoning.rules import Rule, facts_of, looked_up
+from fedsparql.reasoning.vocabulary import ASSERTS, NEGATIONS, asked_about, scope_of
 
 T = TypeVar("T")
 Node = TypeVar("Node", bound=Hashable)
@@ -54,18 +54,21 @@ def gives(conclusions: Iterable[Fact]) -> Iterator[Fact]:
 
 def reads(rule: Rule) -> list[Fact]:
     """The patterns that a rule looks up, with those in the formulas that it asks about."""
-    return looked_up(rule.premises) + _asked(rule, ABOUT_GRAPHS)
+    return looked_up(rule.premises) + [pattern for pattern, _ in _asked(rule.premises)]
 
 
 def negates(rule: Rule) -> list[Fact]:
-    return _asked(rule, NEGATIONS)
+    return [pattern for pattern, is_negated in _asked(rule.premises) if is_negated]
 
 
-def _asked(rule: Rule, predicates: frozenset[Term]) -> list[Fact]:
-    asking = [premise for premise in rule.premises if premise[1] in predicates]
-    if any(isinstance(subject, Var) and isinstance(object_, Var) for subject, _, object_ in asking):
-        return [ANYTHING]
-    return looked_up(everywhere(fact for premise in asking for fact in quoted_in(premise)))
+def _asked(goals: Iterable[Fact], is_within_negation: bool = False) -> Iterator[tuple[Fact, bool]]:
+    """The patterns that built-ins may look for among all the facts, and whether each is negated."""
+    for goal in goals:
+        is_negated = is_within_negation or goal[1] in NEGATIONS
+        for formula in () if isinstance(scope_of(goal), Formula) else asked_about(goal):
+            inner = [ANYTHING] if isinstance(formula, Var) else facts_of(formula) or ()
+            yield from ((pattern, is_negated) for pattern in looked_up(inner))
+            yield from _asked(inner, is_negated)
 
 
 def producers(rules: Iterable[Rule]) -> Patterns[Rule]:

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from fedsparql.algebra.n3 import Fact, is_existential, variables_in
-from fedsparql.algebra.terms import Var
+from fedsparql.algebra.terms import RDF_NIL, Var
 from fedsparql.reasoning.dependencies import Patterns, reads
-from fedsparql.reasoning.rules import Rule, RuleSet, everywhere, looked_up, quoted_in
-from fedsparql.reasoning.vocabulary import BUILT_IN, COMPUTED
+from fedsparql.reasoning.matching import Bindings, known_part
+from fedsparql.reasoning.rules import Rule, RuleSet, everywhere, quoted_in
+from fedsparql.reasoning.vocabulary import COMPUTED, outputs
 
 
 def directed(rule_set: RuleSet) -> RuleSet:
@@ -34,12 +35,20 @@ def _questions(rule: Rule) -> list[Fact]:
 
 
 def _binds_all_itself(rule: Rule) -> bool:
-    bound = set(variables_in(tuple(looked_up(rule.premises))))
-    waiting = [premise for premise in rule.premises if premise[1] in BUILT_IN]
-    while ready := [
-        p for p in waiting if p[1] not in COMPUTED or bound.issuperset(variables_in(p[0], quoted=False))
-    ]:
-        bound.update(variables_in(tuple(ready)))
+    bound: Bindings = {}
+    waiting = list(rule.premises)
+    while ready := [premise for premise in waiting if _can_run(premise, bound)]:
+        bound |= {variable: RDF_NIL for premise in ready for variable in outputs(premise)}
         waiting = [premise for premise in waiting if premise not in ready]
     concluded = variables_in(rule.conclusions, quoted=False)
     return not waiting and all(variable in bound or is_existential(variable) for variable in concluded)
+
+
+def _can_run(premise: Fact, bound: Bindings) -> bool:
+    """Whether a built-in waits depends on what is bound, and not on the values, so any will do."""
+    subject, predicate, object_ = premise
+    if not isinstance(predicate, str) or predicate not in COMPUTED:
+        return True
+    quoted = set(variables_in(premise)).difference(outputs(premise))
+    known = bound | dict.fromkeys(quoted, RDF_NIL)
+    return COMPUTED[predicate](known_part(subject, known), known_part(object_, known)) is not None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any, TypeAlias
 
-from fedsparql.algebra.n3 import Fact, Formula, Value
+from fedsparql.algebra.n3 import Fact, Formula, Value, atoms
 from fedsparql.algebra.terms import RDF_FIRST, RDF_NIL, RDF_REST, Term
 
 Triple: TypeAlias = tuple[Term, Term, Term]
@@ -18,13 +18,13 @@ class Lists:
 
     def folded(self, facts: list[Fact], cells_too: bool) -> list[Fact]:
         """The facts with `()` for `rdf:nil`, and a list for each blank node that starts a well-formed one."""
-        if RDF_NIL not in chain.from_iterable(facts) and not (cells_too and () in chain.from_iterable(facts)):
+        has_cells = cells_too and RDF_REST in chain.from_iterable(facts)
+        if not has_cells and RDF_NIL not in chain.from_iterable(facts):
             return facts
-        values: dict[Value, Value] = {RDF_NIL: (), **(_lists(facts) if cells_too else {})}
+        values: dict[Value, Value] = {RDF_NIL: (), **(_lists(facts) if has_cells else {})}
         for node, value in values.items():
             self._nodes.setdefault(value, node)  # type: ignore[arg-type]
-        get = values.get
-        return [(get(s, s), p, get(o, o)) for s, p, o in facts]
+        return [(_folded(s, values), p, _folded(o, values)) for s, p, o in facts]
 
     def as_rdf(self, facts: Iterable[Any]) -> tuple[list[Triple], list[Fact]]:
         """The triples, with the cells of new lists, and the facts that RDF cannot state."""
@@ -53,6 +53,12 @@ class Lists:
         return self._nodes[value]
 
 
+def _folded(value: Value, values: dict[Value, Value]) -> Value:
+    if isinstance(value, tuple):
+        return tuple([_folded(item, values) for item in value])
+    return values.get(value, value)
+
+
 def _has_formula(value: Value) -> bool:
     """Or a variable that has come out of one."""
     if isinstance(value, tuple):
@@ -71,16 +77,18 @@ def _lists(facts: list[Fact]) -> dict[Value, Value]:
         for cell, firsts in stated[RDF_FIRST].items()
         if len(firsts) == 1 and len(rests := stated[RDF_REST][cell]) == 1
     }
-    needing = defaultdict(list)
+    needing: dict[Value, list[Value]] = defaultdict(list)
     for cell, parts in cells.items():
-        for part in parts:
+        for part in atoms(parts, quoted=False):
             needing[part].append(cell)
     lists: dict[Value, Value] = {}
     ready = [cell for cell, (_, rest) in cells.items() if isinstance(rest, tuple)]
     while ready:
         cell = ready.pop()
-        first, rest = (lists.get(part, part) for part in cells[cell])
-        if cell not in lists and isinstance(rest, tuple) and first not in cells:
+        if cell in lists or any(p in cells and p not in lists for p in atoms(cells[cell], quoted=False)):
+            continue
+        first, rest = (_folded(part, lists) for part in cells[cell])
+        if isinstance(rest, tuple):
             lists[cell] = (first, *rest)
             ready += needing[cell]
     return lists

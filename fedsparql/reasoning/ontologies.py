@@ -49,5 +49,5 @@ def remarks(ontology: RuleSet, origin: str, named: list[str]) -> Iterator[str]:
     if ignored := ignored + ["SWRL"] * ("<http://www.w3.org/2003/11/swrl#Imp>" in used):
         yield f"{origin}: nothing is inferred from {', '.join(ignored)}, which OWL 2 RL does not have"
     for _, predicate, imported in ontology.facts:
-        if predicate == f"<{_OWL}imports>" and imported[1:-1] not in named:  # type: ignore[index]
+        if predicate == f"<{_OWL}imports>" and str(imported)[1:-1] not in named:
             yield f"{origin}: owl:imports is not followed; to use {imported}, name it as a rule set too"

@@ -1,18 +1,23 @@
 """Why each inferred triple holds: the rule, and the premises that it matched."""
 
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from fedsparql.algebra.n3 import Fact
 from fedsparql.algebra.terms import RDF, RDF_TYPE, literal
 from fedsparql.reasoning.fixpoint import Fixpoint
 from fedsparql.reasoning.lists import Triple
-from fedsparql.reasoning.vocabulary import BUILT_IN, OF_CELLS
+from fedsparql.reasoning.rules import Rule
+from fedsparql.reasoning.vocabulary import BUILT_IN, OF_CELLS, SPECIAL
 from fedsparql.syntax.write_n3 import write_fact
 
 PROOF = "urn:fedsparql:proof#"
 PROV = "http://www.w3.org/ns/prov#"
 RDFS = "http://www.w3.org/2000/01/rdf-schema#"
+PROOF_PREFIXES = {"proof": PROOF, "prov": PROV, "rdf": RDF, "rdfs": RDFS}
+
+_Reason: TypeAlias = tuple[Rule, tuple[Fact, ...]]
 
 
 class Step(NamedTuple):
@@ -31,6 +36,16 @@ def concatenated(proofs: Iterable[Sequence[Step]]) -> list[Step]:
         start = len(steps)
         steps += (step._replace(premises=tuple(start + n for n in step.premises)) for step in proof)
     return steps
+
+
+def leading_to(steps: Sequence[Step], last: int) -> list[Step]:
+    """The proof of one step alone."""
+    needed, pending = {last}, [last]
+    while pending:
+        pending += (new := set(steps[pending.pop()].premises) - needed)
+        needed |= new
+    numbers = {old: new for new, old in enumerate(sorted(needed))}
+    return [steps[n]._replace(premises=tuple(numbers[each] for each in steps[n].premises)) for n in numbers]
 
 
 def as_text(steps: Iterable[Step], prefixes: Mapping[str, str]) -> Iterator[str]:
@@ -61,7 +76,7 @@ def as_graph(steps: Iterable[Step], prefixes: Mapping[str, str]) -> Iterator[Tri
 def prove(
     facts: Iterable[Fact], fixpoint: Fixpoint, selected: Collection[Fact], prefixes: Mapping[str, str]
 ) -> list[Step]:
-    """A fact is kept with the first match that gave it, so no proof goes round in a circle."""
+    reasons = _first_reasons(fixpoint)
     steps: list[Step] = []
     numbers: dict[Fact, int] = {}
     written: dict[object, str] = {}
@@ -70,16 +85,14 @@ def prove(
         if (fact := pending[-1]) in numbers:
             pending.pop()
             continue
-        is_given = fact in fixpoint.facts.known and fixpoint.facts.known[fact] is None
-        reason = None if is_given else fixpoint.aside.known.get(fact) or fixpoint.facts.known.get(fact)
-        if reason is None:
+        if fact not in reasons:
+            is_given = fixpoint.facts.known.get(fact, True) is None
             is_computed = not is_given and (fact[1] in BUILT_IN or fact[1] in OF_CELLS)
             steps.append(
                 Step(fact, "selected" if fact in selected else "computed" if is_computed else "stated")
             )
         else:
-            rule, used = reason
-            premises = tuple(dict.fromkeys((rule.source, *used) if rule.source else used))
+            rule, premises = reasons[fact]
             if unproved := [premise for premise in premises if premise not in numbers]:
                 pending += unproved[::-1]
                 continue
@@ -90,3 +103,32 @@ def prove(
             )
         numbers[fact] = len(steps) - 1
     return steps
+
+
+def _first_reasons(fixpoint: Fixpoint) -> dict[Fact, _Reason]:
+    """One reason for each inferred fact, such that no proof goes round in a circle.
+
+    Forward and backward rules may both give a fact, each by way of the other. Each kind keeps its own facts
+    in the order in which they came, so the two orders are merged.
+    """
+    known = fixpoint.facts.known
+    queues = [deque(_with_reasons(each)) for each in (known, fixpoint.aside.known)]
+    unproved = {fact for queue in queues for fact, _ in queue if known.get(fact, True) is not None}
+    reasons = {}
+    while queues := [queue for queue in queues if queue]:
+        waited_for = [unproved.intersection(queue[0][1][1]) for queue in queues]
+        if all(waited_for):  # For a fact that is concluded later, and was computed or is a stated rule.
+            unproved.remove(min(set().union(*waited_for), key=lambda f: (f[1] not in SPECIAL, repr(f))))
+            continue
+        fact, reason = queues[waited_for.index(set())].popleft()
+        if fact in unproved:
+            unproved.remove(fact)
+            reasons[fact] = reason
+    return reasons
+
+
+def _with_reasons(known: Mapping[Fact, _Reason | None]) -> Iterator[tuple[Fact, _Reason]]:
+    for fact, reason in known.items():
+        if reason is not None:
+            rule, used = reason
+            yield fact, (rule, tuple(dict.fromkeys((rule.source, *used) if rule.source else used)))

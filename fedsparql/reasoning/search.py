@@ -86,7 +86,7 @@ class Search:
         subject, predicate, object_ = goal
         inside = Search(self.context, self.rule, self.scope)
         if not is_about_all_facts(goal, bindings):
-            scope = filled(scope_of(goal), bindings)
+            scope = filled(v.scope_of(goal), bindings)
             if (stated := facts_of(scope)) is None:
                 self.context.warn(self.rule, "a formula is needed as the scope of", goal)
                 return []
@@ -144,22 +144,40 @@ class Search:
                 known = 3 * _is_bound(subject, bindings) + 2 * _is_bound(object_, bindings)
                 if known > most_known and not self.context.is_asked(goal):
                     best, most_known = index, known
-            elif predicate in v.COMPUTED:
+            elif predicate in v.COMPUTED and not self._is_at_hand(object_, goals, bindings):
                 pairs = self._compute(predicate, known_part(subject, bindings), known_part(object_, bindings))
                 if pairs is not None:
                     return index, pairs
         return (best, None) if best >= 0 else self._next_of_the_late(goals, bindings)
 
+    def _is_at_hand(self, result: Value, goals: Goals, bindings: Bindings) -> bool:
+        """Whether a goal about a known subject binds it. The built-in then tests, and takes 2.0 for 2."""
+        return (
+            isinstance(result, Var)
+            and result not in bindings
+            and any(
+                goal[2] == result
+                and goal[1] not in v.SPECIAL
+                and _is_bound(goal[0], bindings)
+                and not self.context.is_asked(goal)
+                for goal in goals
+            )
+        )
+
     def _next_of_the_late(self, goals: Goals, bindings: Bindings) -> tuple[int, Pairs | None]:
-        """Backward goals go in the order written. A graph is asked once no other goal can bind more."""
+        """Backward goals go in the order written. A graph is asked once no other goal can bind more of
+        its variables, or failing that, of its inputs.
+        """
         for index, goal in enumerate(goals):
             if not self._is_built_in(goal):
                 if goal[1] not in v.OF_CELLS:
                     return index, None
-            elif goal[1] in v.ABOUT_GRAPHS:
-                others = {each for other in goals if other is not goal for each in _outputs(other)}
-                if others.difference(bindings).isdisjoint(variables_in(goal)):
-                    return index, None
+            elif goal[1] in v.ABOUT_GRAPHS and _is_ready(goal, variables_in(goal), goals, bindings):
+                return index, None
+        for index, goal in enumerate(goals):
+            is_about_graph = self.computes and goal[1] in v.ABOUT_GRAPHS
+            if is_about_graph and _is_ready(goal, v.inputs(goal), goals, bindings):
+                return index, None
         for index, (subject, predicate, object_) in enumerate(goals):
             if self.computes and predicate in v.COMPUTED:
                 # Nothing will bind the variables in its formulas now, so they are quoted.
@@ -193,13 +211,9 @@ def ends_of(goal: Fact, bindings: Bindings) -> Ends:
     return parts[0], parts[1], parts[2]
 
 
-def scope_of(goal: Fact) -> Value:
-    return goal[2] if goal[1] in (v.COLLECT_ALL_IN, v.FOR_ALL_IN) else goal[0]
-
-
 def is_about_all_facts(goal: Fact, bindings: Bindings) -> bool:
     """The scope is then left unbound. Some engines write a number there, which says when to ask."""
-    scope = filled(written := scope_of(goal), bindings)
+    scope = filled(written := v.scope_of(goal), bindings)
     is_unbound = isinstance(written, Var) and written not in bindings
     return goal[1] != v.CONCLUSION and (
         is_unbound or (isinstance(scope, str) and scope.endswith(XSD_INTEGER))
@@ -215,14 +229,10 @@ def _is_bound(part: Value, bindings: Bindings) -> int:
     return 3 * is_whole(known_part(part, bindings))
 
 
-def _outputs(goal: Fact) -> list[Var]:
-    """The variables that the goal may bind."""
-    subject, predicate, object_ = goal
-    if predicate == v.COLLECT_ALL_IN:
-        return variables_in(subject[2:]) if isinstance(subject, tuple) else []
-    if predicate in v.NEGATIONS:
-        return []
-    return variables_in(object_ if predicate in v.ABOUT_GRAPHS else goal, quoted=predicate not in v.COMPUTED)
+def _is_ready(goal: Fact, needed: Iterable[Var], goals: Goals, bindings: Bindings) -> bool:
+    """Whether no other goal can bind any of these variables."""
+    to_come = {each for other in goals if other is not goal for each in v.outputs(other)}
+    return to_come.difference(bindings).isdisjoint(needed)
 
 
 def _quoted(side: Value, bindings: Bindings) -> Any:

@@ -1,7 +1,7 @@
 """The predicates that a rule's premise does not simply look up."""
 
-from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, LOG, SWAP
-from fedsparql.algebra.terms import RDF_FIRST, RDF_REST
+from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, LOG, SWAP, Fact, Value, variables_in
+from fedsparql.algebra.terms import RDF_FIRST, RDF_REST, Var
 from fedsparql.reasoning import axioms, builtins
 
 INCLUDES = f"<{LOG}includes>"
@@ -33,3 +33,37 @@ RESERVED = (
 """The namespaces of built-ins, ours or other engines'. No predicate in them is taken for a plain one."""
 KNOWN = SPECIAL | {f"<{LOG}outputString>"}
 REACH_OUTSIDE = (*(f"<{LOG}{name}>" for name in ("semantics", "semanticsOrError", "content")), f"<{SWAP}os#")
+
+
+def scope_of(goal: Fact) -> Value:
+    """The graph that a built-in asks about."""
+    return goal[2] if goal[1] in (COLLECT_ALL_IN, FOR_ALL_IN) else goal[0]
+
+
+def asked_about(goal: Fact) -> tuple[Value, ...]:
+    """The formulas that the goal looks for in its scope, or the variables that stand for them."""
+    subject, predicate, object_ = goal
+    if predicate not in (COLLECT_ALL_IN, FOR_ALL_IN):
+        return (object_,) if predicate in (INCLUDES, NOT_INCLUDES, SUPPORTS) else ()
+    if not isinstance(subject, tuple):
+        return (subject,)
+    return subject[1:2] if predicate == COLLECT_ALL_IN else subject
+
+
+def outputs(goal: Fact) -> list[Var]:
+    """The variables that the goal may bind."""
+    subject, predicate, object_ = goal
+    if predicate == COLLECT_ALL_IN:
+        return variables_in(subject[2:]) if isinstance(subject, tuple) else []
+    if predicate in NEGATIONS:
+        return []
+    return variables_in(object_ if predicate in ABOUT_GRAPHS else goal, quoted=predicate not in COMPUTED)
+
+
+def inputs(goal: Fact) -> list[Var]:
+    """The variables whose values can change what a built-in finds in a graph."""
+    if goal[1] == COLLECT_ALL_IN and isinstance(goal[0], tuple):
+        return variables_in((*goal[0][:2], goal[2]))
+    if goal[1] in NEGATIONS:
+        return variables_in(goal)
+    return variables_in((goal[0], *(each for each in asked_about(goal) if isinstance(each, Var))))

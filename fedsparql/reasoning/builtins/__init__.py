@@ -1,4 +1,4 @@
-"""The built-ins that only compute. Those that ask about a graph are in `reasoning.scopes`."""
+"""The built-ins that only compute. Those that ask about a graph are in `reasoning.search`."""
 
 from collections.abc import Mapping
 

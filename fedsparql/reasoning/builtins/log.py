@@ -9,6 +9,7 @@ from fedsparql.algebra.n3 import LOG, Fact, Formula, Value
 from fedsparql.algebra.terms import (
     RDF,
     RDF_LANG_STRING,
+    TRUE,
     Term,
     Var,
     iri,
@@ -50,6 +51,8 @@ def _iri(value: Known) -> Term:
 
 
 def _facts(value: Known) -> tuple[Fact, ...]:
+    if value == TRUE:
+        return ()
     if not isinstance(value, Formula):
         raise ValueError("not a formula")
     return value.facts
