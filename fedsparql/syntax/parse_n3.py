@@ -16,14 +16,17 @@ _VERBS = {"a": RDF_TYPE, "=": SAME_AS, "=>": IMPLIES, "<=": IMPLIED_BY}
 _WORDS = frozenset({"a", "has", "is", "of", "id", "true", "false"})
 _PREDICATES = ATOMS | {*_VERBS, "{", "[", "(", "has", "is", "<-"}
 
-# Most of a large file is statements of plain terms on one line, and one match reads such a statement several
-# times faster than its tokens can be read. Whatever does not match is left to the grammar.
-_IRI = r"<[!#-;=?-\[\]_a-z~]*+>"
+# Most of a large file is statements of plain terms on one line, or rules of those, and one match reads them
+# several times faster than their tokens can be read. Whatever does not match is left to the grammar.
+_IRI = r"<(?![-=<])[^>]*+>"
+"""Too generous, which makes it much faster. Each IRI is checked when it is first seen."""
 _NAME = r"(?:[A-Za-z]\w{0,99}+)?+:\w[\w\-]*+"
 _TERM = rf'(?>{_IRI}|{_NAME}|\?\w++|_:\w++|"[^"\\\n\r\t]*+"(?:@[A-Za-z]++|\^\^(?:{_IRI}|{_NAME}))?|[0-9]++)'
-_PLAIN_STATEMENT = re.compile(
-    rf"({_TERM}) ++({_TERM}|a) ++({_TERM})((?:, *+{_TERM})*+) *+(?:\.[ \t\r\n]++|\.?(?=}}))", re.ASCII
-)
+_SPACE = r"[ \t\r\n]"
+_STATEMENT = rf"({_TERM}) ++({_TERM}|a) ++({_TERM})((?:, *+{_TERM})*+) *+(?:\.{_SPACE}++|\.?(?=}}))"
+_PLAIN_STATEMENT = re.compile(_STATEMENT, re.ASCII)
+_SIDE = rf"\{{{_SPACE}*+(?:{_STATEMENT})+}}{_SPACE}*+"
+_PLAIN_RULE = re.compile(rf"{_SIDE}=>{_SPACE}*+(?P<conclusion>{_SIDE})\.{_SPACE}++", re.ASCII)
 _PLAIN_TERM = re.compile(_TERM, re.ASCII)
 
 
@@ -72,8 +75,14 @@ class _Parser(N3TermParser):
 
     def _statements(self, end: str) -> None:
         while True:
+            start = at = self.start
             if self.kind in ATOMS:
-                self._plain_statements()
+                at = self._plain_statements(start)
+            elif self.kind == "{" and end == "end":
+                at = self._plain_rules(start)
+            if at != start:
+                self.seek(at)
+                continue
             if self.kind == end:
                 return
             if self.kind in ("PREFIX", "BASE"):
@@ -91,8 +100,9 @@ class _Parser(N3TermParser):
                 return
             self.expect(".", "'.'" if end == "end" else "'.' or '}'")
 
-    def _plain_statements(self) -> None:
-        text, at, match = self.text, self.start, _PLAIN_STATEMENT.match
+    def _plain_statements(self, at: int) -> int:
+        """Reads those at this offset, and gives the offset after them."""
+        text, match = self.text, _PLAIN_STATEMENT.match
         add, known, learn = self.scope.facts.append, self.known[self.scope.quoted].get, self.learn
         while found := match(text, at):
             first, second, third, more = found.groups()
@@ -103,8 +113,22 @@ class _Parser(N3TermParser):
                 for each in _PLAIN_TERM.finditer(text, *found.span(4)):
                     add((subject, predicate, known(each[0]) or learn(each[0], each.start())))
             at = found.end()
-        if at != self.start:
-            self.seek(at)
+        return at
+
+    def _plain_rules(self, at: int) -> int:
+        while found := _PLAIN_RULE.match(self.text, at):
+            premises, conclusions = self._plain_formula(at), self._plain_formula(found.start("conclusion"))
+            self.scope.facts.append((premises, IMPLIES, conclusions))
+            at = found.end()
+        return at
+
+    def _plain_formula(self, brace: int) -> Formula:
+        line, inside = self.line_at(brace), brace + 1
+        while self.text[inside].isspace():
+            inside += 1
+        outer, self.scope = self.scope, Scope(quoted=True)
+        self._plain_statements(inside)
+        return self._finished(outer, line)
 
     def _declaration(self, keyword: str) -> None:
         if keyword == "prefix":
@@ -170,9 +194,12 @@ class _Parser(N3TermParser):
         self.open("{")
         outer, self.scope = self.scope, Scope(quoted=True)
         self._statements("}")
+        self.close("}")
+        return self._finished(outer, line)
+
+    def _finished(self, outer: Scope, line: int) -> Formula:
         facts = self.scope.facts
         self.leave(outer)
-        self.close("}")
         return Formula(dict.fromkeys(facts) if len(facts) > 1 else facts, line)
 
     def _list(self) -> Value:

@@ -220,7 +220,9 @@ def test_plain_statements_are_read_as_the_grammar_reads_them(monkeypatch: pytest
     for _ in range(3_000):
         body = "".join(" ".join(chance.choices(terms, k=3)) + chance.choice(ends) for _ in range(2))
         body = chance.choice((body, f"{{{body}}}.", f"{{{body.rstrip('. ')}}}.\n{body}"))
+        body = chance.choice((body, body, f"{{{body}}} =>\n{{\n{body}}}.\n{body}"))
         texts.append(f"@prefix e: <http://e/>. @prefix rdf: <{RDF}>.\n{body}")
     fast = list(map(outcome, texts))
     monkeypatch.setattr(parser, "_PLAIN_STATEMENT", re.compile("(?!)"))
+    monkeypatch.setattr(parser, "_PLAIN_RULE", re.compile("(?!)"))
     assert list(map(outcome, texts)) == fast
