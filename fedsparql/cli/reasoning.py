@@ -1,5 +1,6 @@
 """The `reason` command. Its rules are the user's own, so they run in this process."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -34,6 +35,7 @@ def reason(files: Sequence[str], budgets: Budgets, format_: str | None, proof: b
                 write(write_n3(inference.facts, rules.prefixes))
             else:
                 print_graph(inference.facts, rules.prefixes, format_)
+        gc.freeze()  # Or else the process would free every fact, one by one, before it ends.
         return
     except MemoryError:
         pass  # The error holds on to all that was inferred, so it must be gone before anything more is done.

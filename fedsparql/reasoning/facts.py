@@ -1,7 +1,7 @@
 """A growing set of facts, and those who wait for more."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from fedsparql.algebra.n3 import Fact, Value
@@ -103,13 +103,18 @@ class Listeners:
             for key in (predicate, None):
                 if key in waiting:
                     for position, by_key in waiting[key].items():
-                        if position == PREDICATE:
-                            for told in by_key[None]:
-                                told(facts)
-                        elif wanted := [fact for fact in facts if fact[position] in by_key]:
-                            for value, its_facts in _grouped(wanted, position).items():
-                                for told in by_key[value]:
-                                    told(its_facts)
+                        wanted = {None: facts} if position == PREDICATE else _among(by_key, facts, position)
+                        for value, its_facts in wanted.items():
+                            for told in by_key[value]:
+                                told(its_facts)
+
+
+def _among(keys: Container[object], facts: Iterable[Fact], position: int) -> dict[Any, list[Fact]]:
+    index: Index = defaultdict(list)
+    for fact in facts:
+        if fact[position] in keys:
+            index[fact[position]].append(fact)
+    return index
 
 
 def _grouped(facts: Iterable[Fact], position: int) -> Index:

@@ -23,7 +23,7 @@ from fedsparql.errors import InconsistencyError, QueryError
 from fedsparql.reasoning import joins
 from fedsparql.reasoning.budgets import Budgets
 from fedsparql.reasoning.dependencies import Patterns, Strata, negates
-from fedsparql.reasoning.facts import Facts, Index, Listeners
+from fedsparql.reasoning.facts import Facts, Index, Listener, Listeners
 from fedsparql.reasoning.matching import Bindings, filled, known_part, match
 from fedsparql.reasoning.rules import Rule, RuleSet, everywhere, facts_of, is_plain, rule_of, states_a_rule
 from fedsparql.reasoning.search import Goals, Match, Search, Used, ends_of, is_about_all_facts, matches
@@ -117,30 +117,30 @@ class Fixpoint:
                 self._start_searching(rule)
 
     def _start_joining(self, rule: Rule) -> None:
-        joining = _Joining(self, rule)
-        fewest: tuple[int, Sequence[Fact]] | None = None
+        fewest: tuple[Listener, Sequence[Fact]] | None = None
         for index, premise in enumerate(rule.premises):
             ends = [part if type(part) is str else None for part in premise]
-            self.listeners.add(ends[0], ends[1], ends[2], partial(joining.fire, index))
+            fire = _Joining(self, rule, index).fire
+            self.listeners.add(ends[0], ends[1], ends[2], fire)
             # Asking for all facts would copy them, so such a premise starts only if no other can.
             if ends[1] is not None or (fewest is None and index == len(rule.premises) - 1):
                 found = self.facts.candidates(*ends)
-                fewest = (index, found) if fewest is None or len(found) < len(fewest[1]) else fewest
+                fewest = (fire, found) if fewest is None or len(found) < len(fewest[1]) else fewest
         if fewest and fewest[1]:
-            joining.fire(*fewest)
+            fewest[0](fewest[1])
 
     def _start_closing(self, rule: Rule) -> None:
         closure, predicate = Closure(), rule.conclusions[0][1]
         known = self.facts.known
 
         def close(edges: Sequence[Fact]) -> None:
-            for start, middle, ends in closure.extend(edges):
-                new = [fact for end in ends if (fact := (start, predicate, end)) not in known]
-                self.add_all(rule, new)
-                if self._nothing_used is not None:
-                    known.update(
-                        (f, (rule, ((start, predicate, middle), (middle, predicate, f[2])))) for f in new
-                    )
+            paths = closure.extend(edges)
+            if self._nothing_used is None:
+                self.add_all(rule, (fact for x, _, z in paths if (fact := (x, predicate, z)) not in known))
+            else:
+                for x, y, z in paths:
+                    self.facts.add((x, predicate, z), (rule, ((x, predicate, y), (y, predicate, z))))
+                    self._check_size(rule)
 
         self.listeners.add(None, predicate, None, close)
         close(self.facts.scan(predicate))
@@ -252,24 +252,22 @@ class Fixpoint:
         self.warnings[f"{rule.place}: {problem} {{ {write_fact(about, self._prefixes)} }}"] = None
 
 
+@dataclass(slots=True)
 class _Joining:
-    """A plain rule. It is compiled when it first has facts to fire on, which many rules never have."""
+    """A premise of a plain rule. It is compiled when it first has facts to fire on, which many never have."""
 
-    __slots__ = ("_arguments", "_fixpoint", "_functions", "_rule", "_shape")
+    fixpoint: Fixpoint
+    rule: Rule
+    index: int
+    function: joins.Join | None = None
+    constants: Sequence[Value] = ()
 
-    def __init__(self, fixpoint: Fixpoint, rule: Rule) -> None:
-        self._fixpoint = fixpoint
-        self._rule = rule
-        self._functions: dict[int, Callable[..., Iterator[Fact]]] = {}
-
-    def fire(self, index: int, new: Sequence[Fact]) -> None:
-        fixpoint = self._fixpoint
-        if index not in self._functions:
-            if not self._functions:
-                self._shape, constants = joins.shape_of(self._rule)
-                self._arguments = (fixpoint.facts, partial(fixpoint.fresh, self._rule), *constants)
-            self._functions[index] = joins.compiled(self._shape, index)
-        fixpoint.add_all(self._rule, self._functions[index](new, *self._arguments))
+    def fire(self, new: Sequence[Fact]) -> None:
+        fixpoint, rule = self.fixpoint, self.rule
+        if self.function is None:
+            shape, self.constants = joins.shape_of(rule)
+            self.function = joins.compiled(shape, self.index)
+        fixpoint.add_all(rule, self.function(new, fixpoint.facts, fixpoint.fresh, rule, *self.constants))
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
     { ?x a ?c . ?c rdfs:subClassOf ?d } => { ?x a ?d }, for new facts of its first premise:
 
-    def fire(new, facts, fresh, c0, c1):
+    def fire(new, facts, fresh, rule, c0, c1, c2):
         known = facts.known
         find1 = facts.index(c1, 0).get
         return (f for v0, _, v1 in new for _, _, v2 in find1(v1, ())
-                for f in [(v0, c0, v2)] if f not in known)
+                for f in [(v0, c2, v2)] if f not in known)
 
 The code is made from the rule's shape alone. Terms are its arguments, so that no text of a rule is ever
 compiled, and a hundred thousand rules of one shape share one function.
@@ -16,49 +16,45 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from fedsparql.algebra.n3 import Fact, Value
-from fedsparql.algebra.terms import Var
+from fedsparql.algebra.n3 import Fact, Value, is_existential
 from fedsparql.reasoning.facts import OBJECT, SUBJECT
 from fedsparql.reasoning.rules import Rule
 
 MAX_PREMISES = 50
 """Python's compiler recurses for each loop. A longer rule is interpreted."""
 
+Join: TypeAlias = Callable[..., Iterator[Fact]]
 _Pattern: TypeAlias = tuple[str, ...]
 """The names that its three parts have in the code: `c0` is a constant, and `v0` a variable."""
-Shape: TypeAlias = tuple[tuple[_Pattern, ...], tuple[_Pattern, ...], tuple[str, ...]]
-"""The premises, the conclusions, and the variables that tell one match from another."""
+Shape: TypeAlias = tuple[int, tuple[int | None, ...], tuple[bool, ...]]
+"""How many premises it has, the number of each part that is a variable, and which of those are blank."""
 
 
 def shape_of(rule: Rule) -> tuple[Shape, list[Value]]:
     """The shape, and the constants that go with it."""
-    names: dict[Any, str] = {}
+    numbers: dict[Any, int] = {}
     constants: list[Value] = []
-    universal: list[str] = []
-
-    def name(part: Any) -> str:
-        if isinstance(part, Var):
-            names[part] = f"v{len(names) - len(constants)}"
-            if part[:2] != "_:":
-                universal.append(names[part])
-        else:
-            names[part] = f"c{len(constants)}"
-            constants.append(part)
-        return names[part]
-
-    get = names.get
-    premises, conclusions = (
-        tuple([(get(s) or name(s), get(p) or name(p), get(o) or name(o)) for s, p, o in side])
-        for side in (rule.premises, rule.conclusions)
-    )
-    return (premises, conclusions, tuple(universal)), constants
+    parts: list[int | None] = []
+    for pattern in rule.premises + rule.conclusions:
+        for part in pattern:
+            if type(part) is str:
+                constants.append(part)
+                parts.append(None)
+            else:
+                parts.append(numbers.setdefault(part, len(numbers)))
+    return (len(rule.premises), tuple(parts), tuple(map(is_existential, numbers))), constants
 
 
 @lru_cache(maxsize=4096)
-def compiled(shape: Shape, first: int) -> Callable[..., Iterator[Fact]]:
+def compiled(shape: Shape, first: int) -> Join:
     """The function that gives the new conclusions of a rule, from facts for one of its premises."""
-    premises, conclusions, universal = shape
-    constants = sorted({n for pattern in premises + conclusions for n in pattern if n[0] == "c"}, key=_number)
+    size, parts, are_blank = shape
+    constants = [f"c{number}" for number in range(parts.count(None))]
+    unused = iter(constants)
+    names = [next(unused) if number is None else f"v{number}" for number in parts]
+    patterns = [tuple(names[at : at + 3]) for at in range(0, len(names), 3)]
+    premises, conclusions = patterns[:size], patterns[size:]
+    universal = [f"v{number}" for number, is_blank in enumerate(are_blank) if not is_blank]
     bound = set(constants)
     # Whoever calls has picked the facts by their predicate.
     clauses = _loop(premises[first], "new", bound, {1} if premises[first][1] in bound else set())
@@ -68,14 +64,14 @@ def compiled(shape: Shape, first: int) -> Callable[..., Iterator[Fact]]:
         rest.remove(pattern := max(rest, key=lambda each: _promise(each, bound)))
         clauses += _lookup(pattern, bound, setup)
     if blanks := list(dict.fromkeys(n for pattern in conclusions for n in pattern if n not in bound)):
-        clauses.append(f"for {_tuple(blanks)} in [fresh({_tuple(universal)}, {len(blanks)})]")
+        clauses.append(f"for {_tuple(blanks)} in [fresh(rule, {_tuple(universal)}, {len(blanks)})]")
     if len(conclusions) == 1:
         clauses.append(f"for f in [{_tuple(conclusions[0])}]")
     else:
         clauses.append(f"for f in {_tuple(map(_tuple, conclusions))}")
     body = "\n    ".join((*setup, f"return (f {' '.join(clauses)} if f not in known)"))
-    namespace: dict[str, Callable[..., Iterator[Fact]]] = {}
-    exec(f"def fire({', '.join(('new', 'facts', 'fresh', *constants))}):\n    {body}", namespace)
+    namespace: dict[str, Join] = {}
+    exec(f"def fire({', '.join(('new', 'facts', 'fresh', 'rule', *constants))}):\n    {body}", namespace)
     return namespace["fire"]
 
 
@@ -117,7 +113,3 @@ def _loop(pattern: _Pattern, source: str, bound: set[str], ensured: set[int]) ->
 
 def _tuple(names: Any) -> str:
     return f"({''.join(f'{name}, ' for name in names)})"
-
-
-def _number(name: str) -> int:
-    return int(name[1:])

@@ -4,7 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
-from fedsparql.algebra.n3 import IMPLIED_BY, IMPLIES, Document, Fact, Formula, Value, atoms, is_existential
+from fedsparql.algebra.n3 import (
+    IMPLIED_BY,
+    IMPLIES,
+    Document,
+    Fact,
+    Formula,
+    Value,
+    atoms,
+    is_existential,
+    variables_in,
+)
 from fedsparql.algebra.terms import FALSE, TRUE, Term, Var
 from fedsparql.errors import QueryError
 from fedsparql.reasoning import vocabulary
@@ -47,16 +57,17 @@ def rule_set(document: Document, origin: str) -> RuleSet:
     rules = []
     facts = []
     for fact in document.facts:
-        if fact[1] in OF_RULES:
+        subject, predicate, object_ = fact
+        if predicate in OF_RULES:
             rules.append(rule_of(fact, origin, document.lines))
-        else:
-            facts.append(fact)
-    if not set(map(type, chain.from_iterable(facts))) <= {str}:
-        for variable in (atom for f in facts for atom in atoms(f, quoted=False) if isinstance(atom, Var)):
+            continue
+        is_triple = type(subject) is type(predicate) is type(object_) is str
+        if not is_triple and (variables := variables_in(fact, quoted=False)):
             raise QueryError(
-                f"{origin}, line {document.lines.get(variable, 1)}: a fact cannot have the variable "
-                f"?{variable}; write a rule that says what it ranges over"
+                f"{origin}, line {document.lines.get(variables[0], 1)}: a fact cannot have the variable "
+                f"?{variables[0]}; write a rule that says what it ranges over"
             )
+        facts.append(fact)
     return RuleSet(rules, facts, document.prefixes)
 
 

@@ -28,8 +28,8 @@ class Closure:
         self._after: dict[Value, dict[Value, None]] = defaultdict(dict)
         self._before: dict[Value, list[Value]] = defaultdict(list)
 
-    def extend(self, edges: Iterable[Fact]) -> Iterator[tuple[Value, Value, list[Value]]]:
-        """Each start, a node that it reaches, and the ends that it newly reaches by way of that node."""
+    def extend(self, edges: Iterable[Fact]) -> Iterator[tuple[Value, Value, Value]]:
+        """The start, a middle node and the end of each new path. The middle of an edge is its end."""
         after, before = self._after, self._before
         for start, _, end in edges:
             if end in after[start]:
@@ -37,11 +37,9 @@ class Closure:
             beyond = [end, *after[end]]
             # Whatever reached the end already, also reaches all that is beyond it.
             for origin in [start, *[each for each in before[start] if end not in after[each]]]:
-                reached = after[origin]
-                new = []
+                reached, middle = after[origin], end if origin is start else start
                 for node in beyond:
                     if node not in reached:
                         reached[node] = None
                         before[node].append(origin)
-                        new.append(node)
-                yield (start, end, new[1:]) if origin is start else (origin, start, new)
+                        yield origin, middle, node
