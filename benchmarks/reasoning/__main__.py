@@ -65,12 +65,12 @@ def scale(workloads: list[Workload], repeats: int, limit: float, folder: Path) -
     growth = f"ratio, at most {MOST_FOR_TEN_TIMES}"
     heading("workload", "inferred", "seconds", "a tenth of it", growth, f"peak MB, under {MOST_MEGABYTES:,}")
     for workload in workloads:
-        bench = Bench(workload, workload.size_for_a_million, folder)
+        bench = Bench(workload, workload.large_size, folder)
         seconds = our_seconds(bench, repeats, limit)
         peak = against(bench.our_peak_bytes() / 1e6, MOST_MEGABYTES, 0)
         scaling = ["", "not linear"]
         if workload.is_linear:
-            tenth = our_seconds(Bench(workload, workload.size_for_a_million // 10, folder), repeats, limit)
+            tenth = our_seconds(Bench(workload, workload.large_size // 10, folder), repeats, limit)
             scaling = [f"{tenth:.2f}", against(seconds / tenth, MOST_FOR_TEN_TIMES, 1)]
         row(bench.title, f"{bench.case.expected:,}", f"{seconds:.2f}", *scaling, peak)
 
@@ -86,7 +86,7 @@ def scale(workloads: list[Workload], repeats: int, limit: float, folder: Path) -
 )
 @click.option("--repeats", type=click.IntRange(min=1), default=3, help="Runs to take the median of.")
 @click.option("--limit", type=click.FloatRange(min=1), default=60, help="Seconds for one run.")
-@click.option("--scaling/--no-scaling", default=True, help="Also infer a million triples.")
+@click.option("--scaling/--no-scaling", default=True, help="Also measure growth and memory.")
 def main(
     workload: tuple[str, ...], engine: tuple[str, ...], repeats: int, limit: float, scaling: bool
 ) -> None:

@@ -34,8 +34,8 @@ class Workload:
     title: str
     make: Callable[[int], Case]
     size: int
-    size_for_a_million: int
-    """The size at which a million triples are inferred."""
+    large_size: int
+    """A million triples are inferred at this size. For OWL, which infers fewer, a million are given."""
     is_linear: bool = True
     is_owl: bool = False
 
