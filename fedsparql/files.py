@@ -20,10 +20,16 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16.
 def read_bytes(path: Path) -> bytes:
     """The file's content, unzipped if it is gzipped."""
     try:
-        content = path.read_bytes()
+        return unzipped(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def unzipped(content: bytes, origin: str) -> bytes:
+    try:
         return gzip.decompress(content) if content.startswith(_GZIP) else content
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+        raise InputError(f"cannot read {origin}: {error}") from None
 
 
 def read_text(path: Path) -> str:

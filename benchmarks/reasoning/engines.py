@@ -73,7 +73,6 @@ OURS = Engine(
 OTHERS = {
     "eye": Engine(_of_eye, ("eye.pvm", "--nope", "--pass-only-new", "--turtle", DATA, RULES)),
     "n3": Engine(partial(_from_npm, "n3"), (*_NODE, str(_HERE / "n3.cjs"), DATA, RULES)),
-    "eyeling": Engine(partial(_from_npm, "eyeling"), (*_NODE, str(_MODULES / ".bin" / "eyeling"), BOTH)),
     "sparq-rdf": Engine(
         partial(_from_pypi, "sparq-rdf"),
         (*_DRIVER, "sparq", DATA, RULES),

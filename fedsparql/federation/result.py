@@ -9,7 +9,6 @@ from fedsparql.algebra.n3 import Value
 from fedsparql.algebra.operators import Query
 from fedsparql.algebra.terms import (
     RDF_NIL,
-    RDF_TYPE,
     XSD_STRING,
     Row,
     Term,
@@ -23,7 +22,7 @@ from fedsparql.engine.answers import TRIPLE, columns
 from fedsparql.engine.formats import writer_for
 from fedsparql.errors import QueryError
 from fedsparql.reasoning.proofs import Step, as_text, leading_to
-from fedsparql.syntax.write_n3 import write_fact
+from fedsparql.syntax.write_n3 import write_value
 
 if TYPE_CHECKING:
     import rdflib
@@ -37,6 +36,8 @@ class Proof:
     """Of rdflib terms. An N3 list is a tuple, and a formula is its text."""
     kind: Literal["inferred", "selected", "stated", "computed"]
     rule: str | None
+    place: str | None
+    """Of the rule: its file or URL, and its line."""
     premises: tuple["Proof", ...] = field(repr=False)
     _text: Callable[[], str] = field(repr=False)
 
@@ -110,16 +111,13 @@ class Result:
             triple = tuple(map(self._value, step.fact))
             premises = tuple(proofs[each] for each in step.premises)
             text = partial(_proof_text, steps, number, self._query.prefixes)
-            proofs.append(Proof(triple, step.kind, step.rule or None, premises, text))
+            proofs.append(Proof(triple, step.kind, step.rule or None, step.place or None, premises, text))
         return {proof.triple: proof for proof in reversed(proofs) if proof.rule}
 
     def _value(self, value: Value) -> Any:
         if isinstance(value, tuple):
             return tuple(map(self._value, value)) or self._node(RDF_NIL)
-        return self._node(value) if type(value) is str else self._n3(value)
-
-    def _n3(self, value: Value) -> str:
-        return write_fact((value, RDF_TYPE, ()), self._query.prefixes).rpartition(" a ")[0]
+        return self._node(value) if type(value) is str else write_value(value, self._query.prefixes)
 
     def _node(self, term: Term) -> "rdflib.term.Identifier":
         import rdflib

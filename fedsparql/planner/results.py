@@ -33,7 +33,7 @@ from fedsparql.reasoning.rules import RuleSet
 from fedsparql.reasoning.unfolding import Pattern, TooManyWaysError, Unfolder, Way
 
 MAX_PARTS = 200
-"""Copies of a WHERE clause, and joins of premises, that one query may be unfolded into."""
+"""The patterns in copies of WHERE clauses, and the joins of premises, that a query may be unfolded into."""
 
 
 class Results:
@@ -179,6 +179,9 @@ class Results:
         self, definition: Definition, source: Any, wanted: list[Var], values: Mapping[int, set[Term]]
     ) -> op.Operator:
         """The triples that one triple of the template selects, in the `wanted` variables."""
+        self._count(
+            sum(isinstance(n, op.Triple | op.PathPattern) for n in walk(definition.selection.pattern)) - 1
+        )
         renamed = {
             variable: self._fresh("selected") for variable in dict.fromkeys(mentions(definition.selection))
         }
@@ -201,11 +204,14 @@ class Results:
 
     def _names(self, variables: tuple[Var, ...], way: Way) -> dict[Any, Var]:
         """What the plan calls each variable of a way."""
-        self._parts += 1
-        if self._parts > MAX_PARTS:
-            raise TooManyWaysError
+        self._count(1)
         asked = {part: variable for variable, part in zip(variables, way.answer, strict=True)}
         return {each: asked.get(each) or self._fresh("via") for each in variables_in(way.premises)}
+
+    def _count(self, parts: int) -> None:
+        self._parts += parts
+        if self._parts > MAX_PARTS:
+            raise TooManyWaysError
 
     def _as_selected(self, pattern: Sequence[Var | Term], definition: Definition) -> Pattern:
         names = {} if definition.is_foreign else self._context.view.identity.names

@@ -10,7 +10,7 @@ import pyoxigraph as ox
 
 from fedsparql.algebra.n3 import Document
 from fedsparql.errors import InputError
-from fedsparql.files import decode, read_bytes
+from fedsparql.files import decode, read_bytes, unzipped
 from fedsparql.reasoning.rules import RuleSet, combined, rule_set
 from fedsparql.syntax.parse_n3 import parse_n3
 from fedsparql.syntax.rdf import as_quads, extension_of
@@ -59,10 +59,11 @@ def read_all(parts: Sequence[Text | str]) -> RuleSet:
 
 
 def _document(text: Text, labels: str) -> Document:
+    content = unzipped(text.content, text.origin)
     # Turtle is often saved as .owl or served as RDF/XML, so the content decides.
-    is_xml = _XML.match(text.content[:1000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe"))
+    is_xml = _XML.match(content[:1000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe"))
     if not is_xml and text.extension not in _NOT_N3:
-        return parse_n3(decode(text.content, text.origin), base=text.base, origin=text.origin, labels=labels)
-    quads = as_quads(text.content, "rdf" if is_xml else text.extension, text.origin, text.base)
+        return parse_n3(decode(content, text.origin), base=text.base, origin=text.origin, labels=labels)
+    quads = as_quads(content, "rdf" if is_xml else text.extension, text.origin, text.base)
     triples = (quad.triple for quad in ox.parse(quads, ox.RdfFormat.N_QUADS))
     return parse_n3((ox.serialize(triples, format=ox.RdfFormat.N_TRIPLES) or b"").decode(), labels=labels)

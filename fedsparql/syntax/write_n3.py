@@ -32,6 +32,10 @@ def write_fact(fact: Fact, prefixes: Mapping[str, str] | None = None) -> str:
     return _Texts(prefixes, keeps_labels=True).fact(fact)
 
 
+def write_value(value: Value, prefixes: Mapping[str, str] | None = None) -> str:
+    return _Texts(prefixes, keeps_labels=True)[value]
+
+
 class _Texts(dict[Value, str]):
     """The text of each value, written when it is first asked for."""
 

@@ -74,5 +74,5 @@ def test_a_syntax_error_has_its_place(world):
 
 def test_every_public_error_derives_from_the_one_base():
     errors = [getattr(fedsparql, name) for name in fedsparql.__all__ if name.endswith("Error")]
-    assert len(errors) == 9
+    assert len(errors) == 10
     assert all(issubclass(error, FedSparqlError) for error in errors)

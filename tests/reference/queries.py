@@ -129,8 +129,9 @@ class _Rewriter:
         conditions = []
         for component, anchors in undecided_components(choice, outside, self.view):
             reasons = [call(IS_OWN, self._name(variable)) for variable in anchors]
-            # A local match of a plain pattern has an own subject, so rule 5 adds something only for paths.
-            if all(isinstance(pattern.predicate, Path) for pattern, _ in component):
+            # A local match of a plain pattern has an own subject, so rule 5 adds something only for paths,
+            # and for the triples of a nested query.
+            if self.view.has_nested or all(isinstance(pattern.predicate, Path) for pattern, _ in component):
                 local = [self._pattern(pattern, local_part(graph)) for pattern, graph in component]
                 reasons.append(Exists(sum(local, ())))
             conditions.append(call("||", *reasons))

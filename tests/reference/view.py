@@ -30,6 +30,7 @@ class View:
     names: dict
     """The name of each linked IRI."""
     own: frozenset
+    has_nested: bool
 
     def name(self, term):
         return self.names.get(term, term)
@@ -81,7 +82,8 @@ def build_view(world):
         mapped = _mapped(rule, sources[rule.endpoint], local_quads, names, inner_nodes)
         quads |= {(s, p, o, None) for s, p, o in mapped if not is_literal(s)}
     own = frozenset(names.get(s, s) for s, *_ in local)
-    return View(frozenset(quads), frozenset(local_quads), names, own)
+    nested = frozenset((*triple, None) for triple in world.nested)
+    return View(nested | quads, nested | local_quads, names, own, bool(nested))
 
 
 def _parse(trig, owner):

@@ -79,6 +79,8 @@ class World:
     sources: tuple[Source, ...] = ()
     rules: tuple[Rule, ...] = ()
     follow_links: bool = False
+    nested: frozenset = frozenset()
+    """The triples of a nested REASON or CONSTRUCT that all of a query's patterns see."""
 
     def __repr__(self):
         """Python that makes this world again, with each rule's text in a comment."""

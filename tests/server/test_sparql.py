@@ -1,7 +1,6 @@
 import http.client
 import socket
 import threading
-import time
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +13,7 @@ from SPARQLWrapper import JSON, POST, SPARQLWrapper
 from tests.support.answers import read_rows
 from tests.support.commands import request, server
 from tests.support.endpoints import Endpoint, dead_url
+from tests.support.processes import busy, descendants, eventually, needs_proc, stays_busy
 from tests.support.worlds import PROLOGUE
 
 SELECT = PROLOGUE + "SELECT ?o { :a v:p ?o }"
@@ -193,34 +193,6 @@ def test_a_failure_after_rows_have_left_breaks_the_connection(url, source, predi
     connection.close()
 
 
-def descendants(pid):
-    children = [
-        int(each)
-        for task in Path(f"/proc/{pid}/task").iterdir()
-        for each in (task / "children").read_text().split()
-    ]
-    return [each for child in children for each in (child, *descendants(child))]
-
-
-def busy(pid):
-    try:
-        tasks = [task for each in descendants(pid) for task in Path(f"/proc/{each}/task").iterdir()]
-        return any((task / "stat").read_text().rpartition(") ")[2].startswith("R") for task in tasks)
-    except OSError:  # One ended while it was being looked at.
-        return busy(pid)
-
-
-def eventually(condition):
-    for _ in range(600):
-        if condition():
-            return True
-        time.sleep(0.05)
-    return False
-
-
-needs_proc = pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="needs Linux's /proc")
-
-
 @needs_proc
 def test_the_deadline_stops_a_runaway_local_query(data):
     with server("--data", data, "--timeout", 2) as running:
@@ -237,7 +209,7 @@ def test_a_runaway_blocks_no_other_query_and_ends_with_its_client(data, tmp_path
             client.sendall(
                 f"GET /sparql?{urlencode({'query': RUNAWAY})} HTTP/1.1\r\nHost: here\r\n\r\n".encode()
             )
-            assert eventually(lambda: all(busy(pid) and not time.sleep(0.05) for _ in range(10)))
+            assert eventually(lambda: stays_busy(pid))
             assert request(running.url, {"query": SELECT}).status == 200
         assert eventually(lambda: not busy(pid))
 

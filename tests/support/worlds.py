@@ -7,6 +7,7 @@ import re
 from contextlib import ExitStack
 
 from fedsparql import Federation
+from fedsparql.algebra.terms import RDF_TYPE
 from tests.support.answers import read_rows
 from tests.support.endpoints import Endpoint
 
@@ -59,9 +60,10 @@ class World:
     def rows(self, query, **options):
         return sorted(self.ordered(query, **options))
 
-    def triples(self, query):
-        lines = self.federation.query(self.text(query)).serialize("ntriples").decode().splitlines()
-        return sorted(" ".join(map(short, line.removesuffix(" .").split(" ", 2))) for line in lines)
+    def triples(self, query, **options):
+        lines = self.federation.query(self.text(query), **options).serialize("ntriples").decode().splitlines()
+        triples = (line.removesuffix(" .").replace(f" {RDF_TYPE} ", " a ") for line in lines)
+        return sorted(" ".join(map(short, triple.split(" ", 2))) for triple in triples)
 
     def holds(self, query):
         return bool(self.federation.query(self.text(query)))
