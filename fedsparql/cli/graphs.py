@@ -2,9 +2,12 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 
 from fedsparql.reasoning.lists import Triple
 from fedsparql.reasoning.proofs import PROOF_PREFIXES, Step, as_graph, as_text
+
+_LINES_AT_A_TIME = 10_000
 
 
 def print_proofs(steps: Sequence[Step], prefixes: Mapping[str, str], format_: str | None) -> None:
@@ -20,7 +23,9 @@ def print_proofs(steps: Sequence[Step], prefixes: Mapping[str, str], format_: st
 
 def print_graph(triples: Iterable[Triple], prefixes: Mapping[str, str], format_: str | None) -> None:
     if format_ == "ntriples":
-        write("".join([f"{subject} {predicate} {object_} .\n" for subject, predicate, object_ in triples]))
+        rest = iter(triples)
+        while lines := [f"{s} {p} {o} .\n" for s, p, o in islice(rest, _LINES_AT_A_TIME)]:
+            write("".join(lines))
         return
     # The other formats need the whole query engine, which takes longer to import than most rules take to run.
     from fedsparql.cli.table import print_table

@@ -7,9 +7,10 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.n3 import Document, atoms
+from fedsparql.algebra.n3 import Document, atoms, variables_in
 from fedsparql.algebra.terms import Term, Var, text_of
 from fedsparql.algebra.tree import walk
+from fedsparql.algebra.variables import possible
 from fedsparql.engine.execution import Environment
 from fedsparql.engine.streams import together
 from fedsparql.errors import InputError, NotAllowedError, QueryError
@@ -17,7 +18,7 @@ from fedsparql.planner.nest import Definition, lift, nested_in
 from fedsparql.planner.results import Results
 from fedsparql.planner.view import Scope, View
 from fedsparql.reasoning import programs
-from fedsparql.reasoning.documents import BUILT_IN_PREFIX, Text
+from fedsparql.reasoning.documents import BUILT_IN_PREFIX, OWL_RL, Text
 from fedsparql.sources.documents import Documents
 from fedsparql.sources.warnings import warn
 from fedsparql.syntax.iris import is_absolute
@@ -46,7 +47,7 @@ class NestedPlanner:
                 )
         warn(*(warning for each in definitions if each.program for warning in each.program.warnings))
         for number in sorted(results.unread):
-            warn(f"no pattern can match the result of the {definitions[number].title}")
+            warn(_why_unread(definitions[number]))
         notes = [*map(_note, results.definitions), *(f"REASON at {peer}: sent to it whole" for peer in peers)]
         return lifted, plan, notes
 
@@ -72,7 +73,9 @@ class NestedPlanner:
             rules = await workers.call(programs.load, parts, workers.budgets, f"rules {number} ")
         except InputError as error:
             raise QueryError(str(error)) from None
-        template = definition.selection.template_triples
+        # A triple with a variable that WHERE does not have selects nothing.
+        bound = set(possible(definition.selection.pattern))
+        template = [t for t in definition.selection.template_triples if bound.issuperset(variables_in(t))]
         names = {} if definition.is_foreign else view.identity.names
 
         def renamings() -> Iterator[tuple[Term, Term]]:
@@ -106,6 +109,12 @@ class NestedPlanner:
 def _path(name: Term) -> Path | None:
     text = text_of(name)
     return Path(unquote(urlsplit(text).path)) if text.startswith("file:") or not is_absolute(text) else None
+
+
+def _why_unread(definition: Definition) -> str:
+    if definition.program and not definition.program.rule_set.rules:
+        return f"the {definition.title} has no rules; to have axioms read, add <{OWL_RL}>"
+    return f"no pattern can match the result of the {definition.title}"
 
 
 def _note(definition: Definition) -> str:

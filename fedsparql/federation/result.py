@@ -100,7 +100,7 @@ class Result:
         if self._steps is None:
             raise QueryError("this result has no proofs; ask for them with query(..., proof=True)")
         if (found := self._proofs.get(tuple(triple))) is None:
-            raise QueryError(f"this query did not infer {' '.join(map(repr, triple))}")
+            raise QueryError(f"this query did not infer {' '.join(map(str, triple))}")
         return found
 
     @cached_property

@@ -84,9 +84,11 @@ class _Unfolder:
     def _alternatives(self, written: op.Triple) -> Iterator[op.Operator]:
         triple = op.Triple(self._name(written.subject), written.predicate, self._name(written.object))
         if self.sees:
-            yield from (self.context.result_of(number, triple) for number in self.sees.definitions)
+            results = [self.context.result_of(number, triple) for number in self.sees.definitions]
             if self.sees.only:
+                yield from results
                 return
+            yield from (_without_empty_links(each, triple) for each in results)
         for source in (LOCAL,) if self.local_only else self.context.view.summaries:
             yield self._stated(triple, source)
         if self.graph is None:
@@ -143,6 +145,14 @@ class _Unfolder:
         if self.local_only and identity.discovered:
             found = op.Filter(found, call("NOT IN", possible(found)[-1], *identity.discovered))
         return op.Extend(found, predicate, SAME_AS) if isinstance(predicate, Var) else found
+
+
+def _without_empty_links(matches: op.Operator, triple: op.Triple) -> op.Operator:
+    """A link that was selected reads `name owl:sameAs name`, which the view does not hold."""
+    if triple.predicate != SAME_AS and not isinstance(triple.predicate, Var):
+        return matches
+    is_empty = (call("SAMETERM", triple.predicate, SAME_AS), call("SAMETERM", triple.subject, triple.object))
+    return op.Filter(matches, call("!", all_of(is_empty)))
 
 
 def _in_graphs(triple: op.Triple, graphs: ActiveGraph, context: Context) -> op.Operator:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from fedsparql.algebra.n3 import Fact
@@ -12,7 +12,7 @@ from fedsparql.reasoning.directions import directed
 from fedsparql.reasoning.fixpoint import Fixpoint
 from fedsparql.reasoning.lists import Lists, Triple
 from fedsparql.reasoning.proofs import Step, prove
-from fedsparql.reasoning.rules import RuleSet, is_plain, states_a_rule
+from fedsparql.reasoning.rules import RuleSet, reads_lists, states_a_rule
 from fedsparql.syntax.write_n3 import write_fact
 
 _SCHEMA = ("<http://www.w3.org/2000/01/rdf-schema#", "<http://www.w3.org/2002/07/owl#")
@@ -41,13 +41,17 @@ def infer(
     labels = map(f"_:{label}{{}}".format, count())
     lists = Lists(labels)
     # Equal lists are one value, so the cells stay apart unless a rule can tell.
-    given = lists.folded([*selected, *rule_set.facts], not all(map(is_plain, rule_set.rules)))
+    given = lists.folded([*selected, *rule_set.facts], any(map(reads_lists, rule_set.rules)))
     fixpoint = Fixpoint(replace(rule_set, facts=given), budgets, labels, proves)
     facts = fixpoint.run()
     warnings = [*rule_set.warnings, *fixpoint.warnings]
     if rule_set.standard:
         facts = [fact for fact in facts if not is_trivial(fact)]
+    # The cells of a new list come with the first fact that has it.
+    spelt = {f: lists.as_rdf([f])[0] for f in facts if tuple in map(type, f)} if rdf and proves else {}
     triples, others = lists.as_rdf(facts) if rdf else (facts, [])
+    if spelt:
+        triples = list(dict.fromkeys(chain(triples, *spelt.values())))
     if others:
         example = write_fact(others[0], rule_set.prefixes)
         warnings.append(f"left out, because RDF cannot state it: {example}" + _and_more(len(others) - 1))
@@ -57,6 +61,7 @@ def infer(
     steps = prove(
         (f for f in facts if f not in left_out), fixpoint, set(given[: len(selected)]), rule_set.prefixes
     )
+    steps += [step._replace(fact=triple) for step in steps for triple in spelt.get(step.fact, ())]
     return Inference(triples, warnings, steps)
 
 

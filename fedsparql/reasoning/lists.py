@@ -15,6 +15,8 @@ class Lists:
     def __init__(self, labels: Iterator[Term]) -> None:
         self._labels = labels
         self._nodes: dict[Value, Term] = {(): RDF_NIL}
+        self._given: dict[int, tuple[Value, Term]] = {}
+        """By `id`, so that a list that rules only pass on keeps its own node, though another is equal."""
 
     def folded(self, facts: list[Fact], cells_too: bool) -> list[Fact]:
         """The facts with `()` for `rdf:nil`, and a list for each blank node that starts a well-formed one."""
@@ -23,7 +25,8 @@ class Lists:
             return facts
         values: dict[Value, Value] = {RDF_NIL: (), **(_lists(facts) if has_cells else {})}
         for node, value in values.items():
-            self._nodes.setdefault(value, node)  # type: ignore[arg-type]
+            self._nodes.setdefault(value, str(node))
+            self._given[id(value)] = value, str(node)
         return [(_folded(s, values), p, _folded(o, values)) for s, p, o in facts]
 
     def as_rdf(self, facts: Iterable[Any]) -> tuple[list[Triple], list[Fact]]:
@@ -43,6 +46,8 @@ class Lists:
     def _node(self, value: Value, cells: list[Triple]) -> Term:
         if not isinstance(value, tuple):
             return str(value)
+        if id(value) in self._given:
+            return self._given[id(value)][1]
         if value not in self._nodes:
             rest = RDF_NIL
             for item in reversed(value):

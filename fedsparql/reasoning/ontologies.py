@@ -18,6 +18,8 @@ _IGNORED = (
     *("cardinality", "minCardinality", "qualifiedCardinality", "minQualifiedCardinality"),
     *("hasSelf", "disjointUnionOf", "withRestrictions", "datatypeComplementOf", "ReflexiveProperty"),
 )
+_ONLY_BELOW = ("someValuesFrom", "unionOf", "oneOf")
+_SUBCLASS = "<http://www.w3.org/2000/01/rdf-schema#subClassOf>"
 
 
 def compiled(ontology: RuleSet, origin: str, budgets: Budgets, labels: str) -> RuleSet:
@@ -46,6 +48,13 @@ def remarks(ontology: RuleSet, origin: str, named: list[str]) -> Iterator[str]:
     """On what the ontology says and OWL 2 RL does not read. `named` are all the rule sets."""
     used = {object_ if predicate == RDF_TYPE else predicate for _, predicate, object_ in ontology.facts}
     ignored = [f"owl:{name}" for name in _IGNORED if f"<{_OWL}{name}>" in used]
+    superclasses = {
+        object_
+        for _, predicate, object_ in ontology.facts
+        if predicate == _SUBCLASS and str(object_)[0] == "_"
+    }
+    of_superclasses = {predicate for subject, predicate, _ in ontology.facts if subject in superclasses}
+    ignored += [f"owl:{name} as a superclass" for name in _ONLY_BELOW if f"<{_OWL}{name}>" in of_superclasses]
     if ignored := ignored + ["SWRL"] * ("<http://www.w3.org/2003/11/swrl#Imp>" in used):
         yield f"{origin}: nothing is inferred from {', '.join(ignored)}, which OWL 2 RL does not have"
     for _, predicate, imported in ontology.facts:

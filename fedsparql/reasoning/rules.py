@@ -7,6 +7,7 @@ from itertools import chain
 from fedsparql.algebra.n3 import (
     IMPLIED_BY,
     IMPLIES,
+    LOG,
     Document,
     Fact,
     Formula,
@@ -21,6 +22,8 @@ from fedsparql.reasoning import vocabulary
 from fedsparql.reasoning.vocabulary import ASSERTS, BUILT_IN, KNOWN, OF_RULES, RESERVED, SPECIAL
 from fedsparql.syntax.parse_terms import nearest
 from fedsparql.syntax.write_n3 import write_fact
+
+_TAKING_LISTS = (vocabulary.OF_CELLS | vocabulary.COMPUTED.keys()) - {f"<{LOG}notEqualTo>"}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -115,6 +118,14 @@ def is_plain(rule: Rule) -> bool:
     return True
 
 
+def reads_lists(rule: Rule) -> bool:
+    """Whether it can tell a list from the blank node that starts it."""
+    return not is_plain(rule) and any(
+        fact[1] in _TAKING_LISTS or tuple in map(type, fact)
+        for fact in everywhere(rule.premises + rule.conclusions)
+    )
+
+
 def everywhere(facts: Iterable[Fact]) -> Iterator[Fact]:
     """These facts, and those of every formula in them."""
     for fact in facts:
@@ -158,6 +169,8 @@ def _unknown(predicate: Term) -> str:
     prefix = namespace.rpartition("/")[2].replace("log-rules", "e")
     if predicate.startswith(vocabulary.REACH_OUTSIDE):
         return f"the built-in {prefix}:{name} is not supported: rules get no file, shell or network access"
+    if predicate.startswith("<https:"):
+        return f"{predicate} is no built-in: their namespaces begin with http://, not https://"
     known = [each[len(namespace) + 2 : -1] for each in KNOWN if each.startswith(f"<{namespace}#")]
     hint = f"; did you mean {prefix}:{near}?" if (near := nearest(name, known)) else ""
     return f"the built-in {prefix}:{name} ({predicate}) is not supported{hint}"

@@ -1,16 +1,16 @@
 """The selection check: which rules can never fire on what OVER selects."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from fedsparql.algebra.n3 import Fact
-from fedsparql.reasoning.dependencies import Outline, Patterns, gives, outline
-from fedsparql.reasoning.rules import Rule, RuleSet, looked_up
+from fedsparql.reasoning.dependencies import Outline, Patterns, gives, negates, outline
+from fedsparql.reasoning.rules import Rule, RuleSet, is_plain, looked_up
 from fedsparql.reasoning.vocabulary import SPECIAL
 from fedsparql.syntax.write_n3 import write_fact
 
 
-def check_selection(rule_set: RuleSet, template: Iterable[Fact]) -> list[str]:
+def check_selection(rule_set: RuleSet, template: Sequence[Fact]) -> list[str]:
     missing = _never_met(rule_set, template)
     warnings = [
         f"{rule.place}: the rule can never fire, because OVER selects nothing that matches "
@@ -18,6 +18,7 @@ def check_selection(rule_set: RuleSet, template: Iterable[Fact]) -> list[str]:
         for rule, unmet in missing.items()
         if rule.origin not in rule_set.standard
     ]
+    warnings += _idle_negations(rule_set, template)
     # Most of an ontology is idle on any one selection.
     if (
         (waiting := [r for r in rule_set.rules if r.premises])
@@ -29,6 +30,18 @@ def check_selection(rule_set: RuleSet, template: Iterable[Fact]) -> list[str]:
             f"no rule can ever fire, because OVER selects nothing that matches, say, {{ {example} }}"
         )
     return warnings
+
+
+def _idle_negations(rule_set: RuleSet, template: Sequence[Fact]) -> Iterator[str]:
+    negated = [(rule, each) for rule in rule_set.rules if not is_plain(rule) for each in negates(rule)]
+    concluded = (each for rule in rule_set.rules for each in gives(rule.conclusions))
+    possible = Patterns((each, True) for each in chain(template, rule_set.facts, concluded) if negated)
+    for rule, pattern in negated:
+        if pattern[1] not in SPECIAL and not possible.matching(pattern):
+            yield (
+                f"{rule.place}: the rule negates or collects {{ {write_fact(pattern, rule_set.prefixes)} }}, "
+                "and OVER selects nothing that matches it"
+            )
 
 
 def _never_met(rule_set: RuleSet, template: Iterable[Fact]) -> dict[Rule, dict[Outline, Fact]]:

@@ -29,6 +29,8 @@ class TooManyWaysError(Exception):
 
 
 def why_not_unfolded(rule_set: RuleSet) -> str | None:
+    if not rule_set.standard.isdisjoint(("rdfs.n3", "owl-rl.n3")):
+        return "a built-in set reads its axioms from the selection, unlike an ontology that is named"
     for rule in rule_set.rules:
         if reason := _obstacle(rule):
             return f"the rule at {rule.place} {reason}"

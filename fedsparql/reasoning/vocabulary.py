@@ -27,6 +27,7 @@ SPECIAL = BUILT_IN | OF_CELLS | OF_RULES | {ASSERTS}
 
 RESERVED = (
     *(f"<{SWAP}{name}#" for name in ("math", "string", "list", "log", "time", "crypto", "graph", "os")),
+    f"<{SWAP.replace('http:', 'https:')}",
     "<http://eulersharp.sourceforge.net/2003/03swap/log-rules#",
     "<http://eulersharp.sourceforge.net/2003/03swap/prolog#",
 )

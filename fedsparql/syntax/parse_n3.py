@@ -69,6 +69,8 @@ class _Parser(N3TermParser):
             return "@keywords is not supported; write each name with a prefix, such as ':name'"
         if (word := self.token.removeprefix("@").lower()) in _WORDS and word != self.token:
             return f"write it as '{word}'"
+        if self.kind in ("FILTER", "BIND", "OPTIONAL", "MINUS"):
+            return f"N3 has no {self.kind}; use a built-in, such as math:lessThan or log:notIncludes"
         if self.kind.isupper():
             return f"a name needs a prefix, as in ':{self.token[:60]}', and a variable starts with '?'"
         return super().hint()

@@ -75,6 +75,20 @@ def test_links_copy_no_fact_onto_an_alias(world):
     assert [each for each in inferred if not each.startswith("v:")] == [":a a v:B"]
 
 
+@pytest.mark.parametrize("pattern", ["?s ?p ?o", "?s owl:sameAs ?o", "?s owl:sameAs :a"])
+def test_a_copy_of_the_view_adds_nothing_to_it(world, pattern):
+    w = world(":a owl:sameAs x:a .", "x:a v:p 1 .")
+    copy = "{ CONSTRUCT { ?x ?y ?z } { ?x ?y ?z } }"
+    assert w.rows(f"SELECT * {{ {copy} {pattern} }}") == w.rows(f"SELECT * {{ {pattern} }}")
+
+
+@pytest.mark.parametrize("rule_set", ["rdfs", "owl-rl"])
+def test_equal_lists_keep_their_own_nodes(world, rule_set):
+    w = world(":a v:likes (:x :y) . :b v:likes (:x :y) . v:likes rdfs:subPropertyOf v:prefers .")
+    reason = f"REASON <urn:fedsparql:{rule_set}> OVER {{ ?s ?p ?o }} {{ ?s ?p ?o }}"
+    assert w.rows(f"SELECT ?x {{ ?x v:prefers ?l ; v:likes ?l {{ {reason} }} }}") == [":a", ":b"]
+
+
 def test_a_result_that_nothing_reads_gets_a_warning(world):
     w = world(DATA)
     result = w.federation.query(w.text(f"SELECT * {{ {{ {FLIP} :a v:p ?o }} ?s v:q ?v }}"))

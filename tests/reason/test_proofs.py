@@ -31,12 +31,13 @@ def test_a_proof_goes_down_to_the_selected_triples(w):
     assert ":a v:age 40" in str(proof)
 
 
-def test_each_triple_of_a_result_has_a_proof_even_with_blank_nodes(w):
-    rules = "{ ?x v:age ?n } => { ?x v:has [ v:years ?n ] }"
+@pytest.mark.parametrize(("made", "triples"), [("[ v:years ?n ]", 4), ("(?n)", 6)])
+def test_each_triple_of_a_result_has_a_proof_even_with_blank_nodes(w, made, triples):
+    rules = f"{{ ?x v:age ?n }} => {{ ?x v:has {made} }}"
     result = w.federation.query(
         w.text(f"REASON {{ {rules} }} OVER {{ ?s ?p ?o }} {{ ?s ?p ?o }}"), proof=True
     )
-    assert [result.proof(triple).premises[0].triple[1] for triple in result] == [V.age] * 4
+    assert [result.proof(triple).premises[0].triple[1] for triple in result] == [V.age] * triples
 
 
 def test_a_nested_reason_has_proofs_too(w):

@@ -89,3 +89,34 @@ def test_a_rule_set_that_cannot_be_used_is_an_error(world, page, error, message)
 def test_a_missing_file_is_named(world, tmp_path):
     with pytest.raises(InputError, match=r"nowhere\.n3"):
         world("").triples(f"REASON <{tmp_path.as_uri()}/nowhere.n3> {ALL}")
+
+
+@pytest.mark.parametrize(
+    ("query", "warning"),
+    [
+        ("{ { ?x a v:A } => { ?x a v:B } } OVER { ?s a ?typo } { ?s a ?o }", "can never fire"),
+        (f"{{ v:A rdfs:subClassOf v:B }} {ALL}", "has no rules"),
+        (
+            "{ { ?x a v:A . ?all <http://www.w3.org/2000/10/swap/log#notIncludes> { ?x v:p [] } }"
+            "=> { ?x a v:B } } OVER { ?s a ?o } { ?s a ?o }",
+            "negates or collects { ?x v:p",
+        ),
+    ],
+)
+def test_a_likely_mistake_gets_a_warning(world, query, warning):
+    w = world(":a a v:A .")
+    assert [warning in each for each in w.federation.query(w.text(f"REASON {query}")).warnings] == [True]
+
+
+def test_an_ontology_warns_of_what_is_not_read(world, tmp_path):
+    (path := tmp_path / "o.ttl").write_text(AXIOM + "v:A rdfs:subClassOf [ owl:unionOf (v:C v:D) ] .")
+    w = world(":a a v:A .")
+    (warning,) = w.federation.query(w.text(f"REASON <{path.as_uri()}> {ALL}")).warnings
+    assert "owl:unionOf as a superclass" in warning
+
+
+def test_a_built_in_under_https_is_no_plain_predicate(world):
+    with pytest.raises(QueryError, match="not https://"):
+        world("").triples(
+            f"REASON {{ {{ 1 <https://www.w3.org/2000/10/swap/math#lessThan> 2 }} => {{}} }} {ALL}"
+        )

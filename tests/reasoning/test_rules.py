@@ -171,5 +171,5 @@ def test_the_selection_check_names_the_missing_pattern():
     ],
 )
 def test_the_selection_check_passes_a_rule_that_something_can_feed(more, template):
-    rule = "{ ?x :q ?y . ?y math:lessThan 3 . [] log:notIncludes { ?x :never ?y } } => { ?x :r ?y } ."
+    rule = "{ ?x :q ?y . ?y math:lessThan 3 . [] log:notIncludes { ?y :q ?x } } => { ?x :r ?y } ."
     assert check_selection(rules(f"{rule} {more}"), facts(template)) == []

@@ -82,7 +82,7 @@ def build_view(world):
         mapped = _mapped(rule, sources[rule.endpoint], local_quads, names, inner_nodes)
         quads |= {(s, p, o, None) for s, p, o in mapped if not is_literal(s)}
     own = frozenset(names.get(s, s) for s, *_ in local)
-    nested = frozenset((*triple, None) for triple in world.nested)
+    nested = frozenset((*triple, None) for triple in world.nested if triple[1:] != (SAME_AS, triple[0]))
     return View(nested | quads, nested | local_quads, names, own, bool(nested))
 
 
