@@ -38,6 +38,7 @@ class Remote:
     """The URLs and Silk ids by which rules and settings may name it."""
     rules: list[LinkRule] = field(default_factory=list)
     declared: Summary = field(default_factory=Summary)
+    settings: SourceSettings | None = None
 
 
 class Layout:
@@ -88,6 +89,7 @@ class Layout:
             _iri(each, self.prefixes, "predicates") for each in source.predicates
         ]
         for remote in named or [self._remote(source.url, None, source.graph, "sources")]:
+            remote.settings = source
             remote.declared = Summary(
                 predicates=None if predicates is None else frozenset(predicates), prefixes=source.prefixes
             )
