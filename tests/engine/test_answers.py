@@ -22,7 +22,7 @@ def test_ask(world):
 def test_construct_gives_each_triple_once_and_none_that_is_ill_formed(world):
     w = world(LINK, "x:a v:p 1, 2 .")
     query = "CONSTRUCT { ?s a v:Thing . ?o v:of ?s . ?s ?o 1 . ?s v:q ?unbound } { ?s v:p ?o }"
-    assert w.triples(query) == [":a <http://www.w3.org/1999/02/22-rdf-syntax-ns#type> v:Thing"]
+    assert w.triples(query) == [":a a v:Thing"]
 
 
 def test_construct_makes_new_blank_nodes_for_each_row(world):
