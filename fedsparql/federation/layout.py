@@ -1,6 +1,6 @@
 """Works out from the settings which sources there are, and which mappings each has. It needs no network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pyoxigraph as ox
@@ -12,9 +12,9 @@ from fedsparql.federation.settings import Settings, SourceSettings
 from fedsparql.index.alignment import aligned_rules
 from fedsparql.index.builder import build_index
 from fedsparql.index.file import read_index
-from fedsparql.index.model import Index, LinkRule
+from fedsparql.index.model import Index, LinkRule, Statistics
 from fedsparql.index.overrides import overridden
-from fedsparql.index.summaries import Summary
+from fedsparql.index.summaries import COUNT_LIMIT, Shape, Summary
 from fedsparql.sources.endpoint import source_name
 from fedsparql.sources.guard import http_url, public_name
 from fedsparql.sources.replies import term_of
@@ -64,6 +64,8 @@ class Layout:
             self._remote(rule.endpoint, rule.source_id, rule.graph, rule.origin).rules.append(rule)
         for source in settings.sources:
             self._declare(source)
+        for statistics in (each for index in indexes for each in index.statistics):
+            self._count(statistics)
         for path in settings.alignments:
             self._align(Path(path))
         self._override()
@@ -93,6 +95,16 @@ class Layout:
             remote.declared = Summary(
                 predicates=None if predicates is None else frozenset(predicates), prefixes=source.prefixes
             )
+
+    def _count(self, statistics: Statistics) -> None:
+        """VoID's counts spare probes and order joins. They are all positive, so they rule nothing out."""
+        url = self.addresses.get(statistics.endpoint) or http_url(statistics.endpoint)
+        if url and (remote := self.remotes.get(source_name(url, None))):
+            counts = {
+                Shape(each.predicate, each.object): min(each.triples, COUNT_LIMIT)
+                for each in statistics.counts
+            }
+            remote.declared = replace(remote.declared, counts={**remote.declared.counts, **counts})
 
     def _named(self, name: str) -> list[Remote]:
         return [remote for remote in self.remotes.values() if name in remote.known_as]

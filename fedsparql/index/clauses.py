@@ -13,6 +13,7 @@ from fedsparql.algebra.terms import Term, Var, text_of
 from fedsparql.algebra.tree import mentions, substitute, transform, walk
 from fedsparql.algebra.variables import FreshVariables, possible
 from fedsparql.index.mappings import filtered, without_blank_nodes
+from fedsparql.index.options import Options
 
 MOST_BRANCHES = 256
 
@@ -41,13 +42,13 @@ class Branch:
     assignments: tuple[tuple[Var, Expression], ...] = ()
 
 
-def branches(pattern: op.Operator, ends: Collection[Var], local_endpoint: str | None) -> list[Branch]:
+def branches(pattern: op.Operator, ends: Collection[Var], options: Options) -> list[Branch]:
     """The ways in which the pattern links `ends`, with each BIND written out where it is used."""
     pattern = without_blank_nodes(pattern)
     fresh = FreshVariables(pattern)
     pattern = transform(pattern, lambda node: _spell_out(node, fresh))
-    splitter = _Splitter(Counter(mentions(pattern)), ends, local_endpoint, fresh)
-    return [_inline(branch) for branch in splitter.split(pattern, Part(op.UNIT))]
+    splitter = _Splitter(Counter(mentions(pattern)), ends, options, fresh)
+    return [_inline(branch, ends) for branch in splitter.split(pattern, Part(op.UNIT))]
 
 
 def _spell_out(node: object, fresh: FreshVariables) -> object:
@@ -77,7 +78,7 @@ def _has_service(pattern: op.Operator) -> bool:
 class _Splitter:
     uses: Counter[Var]
     ends: Collection[Var]
-    local_endpoint: str | None
+    options: Options
     fresh: FreshVariables
 
     def split(self, pattern: op.Operator, where: Part) -> list[Branch]:
@@ -90,7 +91,7 @@ class _Splitter:
             case op.Extend(inner, variable, expression):
                 return _combine([self.split(inner, where), [Branch(assignments=((variable, expression),))]])
             case op.Service(endpoint, inner) if not isinstance(endpoint, Var):
-                is_local = text_of(endpoint).rstrip("/") == (self.local_endpoint or "").rstrip("/")
+                is_local = self.options.is_local(text_of(endpoint))
                 return self.split(inner, replace(where, service=None if is_local else endpoint, graph=None))
             case op.Graph(name, inner):
                 return self.split(inner, replace(where, graph=name))
@@ -143,7 +144,7 @@ def bound_by(parts: Iterable[Part]) -> Iterator[Var]:
         yield from possible(part.pattern)
 
 
-def _inline(branch: Branch) -> Branch:
+def _inline(branch: Branch, ends: Collection[Var]) -> Branch:
     matched = set(bound_by(branch.parts))
     conditions = list(branch.conditions)
     meanings: dict[Var, Expression] = {}
@@ -154,4 +155,7 @@ def _inline(branch: Branch) -> Branch:
             conditions.append(call("=", variable, expression))
         else:
             meanings[variable] = expression
-    return Branch(branch.parts, substitute(tuple(conditions), meanings))
+    # `BIND (?place AS ?end)` only gives the resource the name that the template uses.
+    names = {old: end for end in ends if isinstance(old := meanings.get(end), Var) and old not in ends}
+    parts = tuple(replace(part, pattern=substitute(part.pattern, names)) for part in branch.parts)
+    return Branch(parts, substitute(substitute(tuple(conditions), meanings), names))

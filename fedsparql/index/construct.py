@@ -1,6 +1,6 @@
 """Link rules from a SPARQL CONSTRUCT with SERVICE."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from fedsparql.algebra import operators as op
@@ -11,6 +11,7 @@ from fedsparql.algebra.variables import possible
 from fedsparql.index.clauses import MOST_BRANCHES, Branch, Part, TooManyBranchesError, bound_by, branches
 from fedsparql.index.mappings import Notes, class_mappings
 from fedsparql.index.model import VALUE, Index, LinkRule, PropertyMapping
+from fedsparql.index.options import Options
 from fedsparql.index.sides import Side
 
 
@@ -23,14 +24,12 @@ class _Pair:
     conversion: Expression | None = None
 
 
-def read_construct(
-    query: op.Query, name: str, *, local_endpoint: str | None, link_predicates: Collection[Term]
-) -> Index:
+def read_construct(query: op.Query, name: str, options: Options) -> Index:
     notes = Notes(name, query.prefixes)
-    links = [triple for triple in query.template if triple.predicate in link_predicates]
+    links = [triple for triple in query.template if triple.predicate in options.link_predicates]
     if not links:
         made = ", ".join(dict.fromkeys(notes.quote(triple.predicate) for triple in query.template))
-        wanted = " or ".join(map(notes.quote, link_predicates))
+        wanted = " or ".join(map(notes.quote, options.link_predicates))
         notes.skip(f"the whole rule: it makes {made or 'nothing'}, not {wanted}")
     rules: list[LinkRule] = []
     for link in links:
@@ -39,11 +38,11 @@ def read_construct(
             continue
         ends = (link.subject, link.object)
         try:
-            for branch in branches(query.pattern, ends, local_endpoint):
+            for branch in branches(query.pattern, ends, options):
                 rules += _rules(branch, ends, notes)
         except TooManyBranchesError:
             notes.skip(f"the whole rule: its UNIONs give over {MOST_BRANCHES} cases; split it into several")
-    return Index(_merge(rules), tuple(notes.choices), tuple(notes.skipped), query.prefixes)
+    return notes.index(_merge(rules))
 
 
 def _merge(rules: Iterable[LinkRule]) -> tuple[LinkRule, ...]:
@@ -73,6 +72,9 @@ def _rules(branch: Branch, ends: tuple[Var, Var], notes: Notes) -> list[LinkRule
         if end not in matched_locally
         and end in bound_by(part for part in branch.parts if part.service == service)
     ]
+    if not candidates and (computed := [end for end in ends if end not in bound_by(branch.parts)]):
+        notes.skip(f"all mappings: ?{computed[0]} is computed, not matched, so the rule does not describe it")
+        return [LinkRule(notes.origin, text_of(service)) for service in services]
     if len(candidates) != 1:
         notes.skip(
             f"all mappings: exactly one of ?{ends[0]} and ?{ends[1]} must be matched in one SERVICE "
@@ -139,6 +141,15 @@ def _rule(branch: Branch, service: Term, local_end: Var, remote_end: Var, notes:
     local_routes = [route for end in compared for route in local.routes(end)]
     remote_routes = [route for end in compared for route in remote.routes(end)]
 
+    # Here the source states the link, and being linked does not make a resource one of our kind.
+    only_copies = local_end in remote_variables and not remote.left_over(remote_routes)[0]
+    if only_copies and len(pairs) == 1:
+        notes.skip("all mappings: the rule copies links that the source states, and compares nothing")
+        return rule
+    if local_end not in bound_by(branch.parts):
+        notes.skip(f"all mappings: ?{local_end} is computed, not matched, so the rule does not describe it")
+        return rule
+
     restriction = remote.restriction(remote_routes)
     if restriction is None or _depends_on(remote.left_over(remote_routes)[0], foreign - {local_end}):
         notes.skip("all mappings: what the rule demands of the remote resource cannot be tested by itself")
@@ -168,7 +179,8 @@ def _rule(branch: Branch, service: Term, local_end: Var, remote_end: Var, notes:
     for pattern in left:
         if pattern not in required:
             notes.skip(f"no class mapping to {notes.quote(pattern)}: a local UNION implies nothing")
-    classes = class_mappings((each for each in left if each in required), local_end, restriction, notes)
+    implying = op.UNIT if only_copies else restriction
+    classes = class_mappings((each for each in left if each in required), local_end, implying, notes)
     return replace(rule, restriction=restriction, properties=tuple(properties), classes=classes)
 
 
@@ -209,7 +221,14 @@ def _among(expression: Expression, variables: set[Var]) -> list[Var]:
 
 def _is_negative(comparison: Call) -> bool:
     has_pattern = any(isinstance(node, Exists) for node in walk(comparison))
-    return has_pattern or comparison.function in ("!", "!=", "NOT IN")
+    # `?x < ?y` orders two values; with arithmetic, as in `?x < ?y + 0.1`, it gives them a tolerance.
+    has_margin = any(
+        isinstance(node, Call) and node.function in ("+", "-", "*", "/") for node in walk(comparison)
+    )
+    only_orders = comparison.function in ("<", "<=", ">", ">=") and all(
+        list(mentions(argument)) for argument in comparison.arguments
+    )
+    return has_pattern or (only_orders and not has_margin) or comparison.function in ("!", "!=", "NOT IN")
 
 
 def _concatenates(comparison: Call, variables: list[Var]) -> bool:

@@ -6,27 +6,38 @@ import os
 import re
 import secrets
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression
 from fedsparql.algebra.paths import Inverse, Sequence, Step
-from fedsparql.algebra.terms import Term, Var
+from fedsparql.algebra.terms import Term, Var, is_iri
 from fedsparql.algebra.tree import mentions
 from fedsparql.algebra.variables import certain
 from fedsparql.errors import InputError, QueryError
 from fedsparql.files import read_text
 from fedsparql.index.mappings import one_line, write_steps
-from fedsparql.index.model import RESOURCE, VALUE, ClassMapping, Index, LinkRule, PropertyMapping, Remark
+from fedsparql.index.model import (
+    RESOURCE,
+    VALUE,
+    ClassMapping,
+    Count,
+    Index,
+    LinkRule,
+    PropertyMapping,
+    Remark,
+    Statistics,
+)
 from fedsparql.syntax.parser import parse_expression, parse_pattern
 from fedsparql.syntax.writer import write_expression, write_term
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _REBUILD = "build it again with `fedsparql index`"
 
 
@@ -55,6 +66,18 @@ class _Rule(_Entry):
     classes: tuple[_Class, ...] = ()
 
 
+class _Count(_Entry):
+    predicate: str
+    triples: Annotated[int, msgspec.Meta(ge=1)]
+    object: str | None = None
+
+
+class _Statistics(_Entry):
+    origin: str
+    endpoint: str
+    counts: tuple[_Count, ...]
+
+
 class _Remark(_Entry):
     origin: str
     text: str
@@ -66,6 +89,7 @@ class _File(_Entry):
     rules: tuple[_Rule, ...]
     choices: tuple[_Remark, ...] = ()
     skipped: tuple[_Remark, ...] = ()
+    statistics: tuple[_Statistics, ...] = ()
 
 
 def dump_index(index: Index) -> bytes:
@@ -77,6 +101,7 @@ def dump_index(index: Index) -> bytes:
         tuple(_dump_rule(rule, prefixes) for rule in index.rules),
         tuple(_Remark(remark.origin, remark.text) for remark in index.choices),
         tuple(_Remark(remark.origin, remark.text) for remark in index.skipped),
+        tuple(_dump_statistics(each, prefixes) for each in index.statistics),
     )
     return msgspec.json.format(msgspec.json.encode(content), indent=2) + b"\n"
 
@@ -98,6 +123,15 @@ def _dump_rule(rule: LinkRule, prefixes: Mapping[str, str]) -> _Rule:
     return _Rule(
         rule.origin, rule.endpoint, rule.source_id, rule.graph, restriction, tuple(properties), tuple(classes)
     )
+
+
+def _dump_statistics(statistics: Statistics, prefixes: Mapping[str, str]) -> _Statistics:
+    write = partial(write_term, prefixes=prefixes)
+    counts = (
+        _Count(write(each.predicate), each.triples, each.object and write(each.object))
+        for each in statistics.counts
+    )
+    return _Statistics(statistics.origin, statistics.endpoint, tuple(counts))
 
 
 def write_index(index: Index, path: str | os.PathLike[str]) -> None:
@@ -130,6 +164,7 @@ def read_index(path: str | os.PathLike[str]) -> Index:
         tuple(Remark(remark.origin, remark.text) for remark in content.choices),
         tuple(Remark(remark.origin, remark.text) for remark in content.skipped),
         content.prefixes,
+        tuple(reader.statistics(each, f"$.statistics[{n}]") for n, each in enumerate(content.statistics)),
     )
 
 
@@ -193,6 +228,19 @@ class _Reader:
             tuple(properties),
             tuple(classes),
         )
+
+    def statistics(self, entry: _Statistics, at: str) -> Statistics:
+        counts = (self._count(each, f"{at}.counts[{n}]") for n, each in enumerate(entry.counts))
+        return Statistics(entry.origin, entry.endpoint.strip(), tuple(counts))
+
+    def _count(self, count: _Count, at: str) -> Count:
+        object_ = None if count.object is None else self._iri(count.object, f"{at}.object")
+        return Count(self._iri(count.predicate, f"{at}.predicate"), object_, count.triples)
+
+    def _iri(self, text: str, at: str) -> Term:
+        if not is_iri(term := self._term(text, at)):
+            raise self._error(at, "must be an IRI")
+        return term
 
     def _property(self, mapping: _Property, at: str) -> PropertyMapping:
         remote = self._parse(parse_pattern, mapping.remote, f"{at}.remote")

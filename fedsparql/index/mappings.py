@@ -1,5 +1,6 @@
 """What every kind of link rule has in common: turning its two sides into mappings."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import count
@@ -7,13 +8,14 @@ from itertools import count
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, all_of
 from fedsparql.algebra.paths import Inverse, Path, Sequence, Step
-from fedsparql.algebra.terms import Term, Var, is_blank
+from fedsparql.algebra.terms import Term, Var, is_blank, is_iri
 from fedsparql.algebra.tree import mentions, substitute, walk
 from fedsparql.algebra.variables import FreshVariables
-from fedsparql.index.model import RESOURCE, VALUE, ClassMapping, Remark
+from fedsparql.index.model import RESOURCE, VALUE, ClassMapping, Index, LinkRule, Remark, Statistics
 from fedsparql.syntax.writer import write_expression, write_path, write_pattern
 
 _LONGEST_QUOTE = 100
+_FULL_IRI = re.compile(r"<[A-Za-z][A-Za-z0-9+.-]*:[^\\]*>")
 
 
 @dataclass
@@ -31,6 +33,9 @@ class Notes:
     def skip(self, text: str) -> None:
         self.skipped.append(Remark(self.origin, text))
 
+    def index(self, rules: Iterable[LinkRule] = (), statistics: Iterable[Statistics] = ()) -> Index:
+        return Index(tuple(rules), tuple(self.choices), tuple(self.skipped), self.prefixes, tuple(statistics))
+
     def quote(self, part: op.Operator | Expression) -> str:
         if isinstance(part, op.Operator):
             text = one_line(part, self.prefixes)
@@ -38,6 +43,11 @@ class Notes:
             text = write_expression(part, self.prefixes)
         text = " ".join(text.split())
         return f"`{text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '...'}`"
+
+
+def is_full_iri(term: Term) -> bool:
+    """False for the name of a table or a column, which Silk and LIMES write where they write IRIs."""
+    return _FULL_IRI.fullmatch(term) is not None
 
 
 def one_line(pattern: op.Operator, prefixes: Mapping[str, str]) -> str:
@@ -109,6 +119,8 @@ def class_mappings(
                 else "only constant triples about the resource can be implied"
             )
             notes.skip(f"no class mapping to {notes.quote(part)}: {reason}")
+        elif any(is_iri(term) and not is_full_iri(term) for term in (mapping.local.predicate, mapping.value)):
+            notes.skip(f"no class mapping to {notes.quote(part)}: a name in it is not a full IRI")
         elif restriction == op.UNIT:
             notes.skip(f"no class mapping to {notes.quote(part)}: the remote side has no restriction")
         else:

@@ -54,6 +54,24 @@ class LinkRule:
 
 
 @dataclass(frozen=True)
+class Count:
+    """A positive number of triples with a predicate, and with an object unless that is `None`."""
+
+    predicate: Term
+    object: Term | None
+    triples: int
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """What a VoID description says of an endpoint's default graph. It does not make that a source."""
+
+    origin: str
+    endpoint: str
+    counts: tuple[Count, ...]
+
+
+@dataclass(frozen=True)
 class Remark:
     """Something that the builder chose or skipped, and why."""
 
@@ -68,3 +86,4 @@ class Index:
     skipped: tuple[Remark, ...] = ()
     prefixes: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The rules' own prefixes, for showing IRIs briefly."""
+    statistics: tuple[Statistics, ...] = ()

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from fedsparql.algebra.operators import UNIT
 from fedsparql.index.mappings import one_line, triple_of, write_steps
-from fedsparql.index.model import RESOURCE, Index, LinkRule, Remark
+from fedsparql.index.model import RESOURCE, Index, LinkRule, Remark, Statistics
 from fedsparql.syntax.writer import write_expression
 
 
@@ -18,6 +18,7 @@ def describe_index(index: Index) -> str:
     sections = [
         [f"{_count(len(index.rules), 'link rule')}: {', '.join(counts)}"],
         *(list(_describe_rule(rule, index.prefixes)) for rule in index.rules),
+        list(_describe_statistics(index.statistics)),
         list(_describe_remarks("Chosen", index.choices)),
         list(_describe_remarks("Skipped", index.skipped)),
     ]
@@ -42,6 +43,14 @@ def _describe_rule(rule: LinkRule, prefixes: Mapping[str, str]) -> Iterator[str]
         converted = f", as {write_expression(mapping.conversion, prefixes)}" if mapping.conversion else ""
         remote = one_line(mapping.remote, prefixes)
         yield f"  maps      {write_steps(mapping.local, prefixes)}  from  {remote}{converted}"
+
+
+def _describe_statistics(statistics: tuple[Statistics, ...]) -> Iterator[str]:
+    if statistics:
+        yield "Statistics"
+    for each in statistics:
+        yield f"  {each.origin}"
+        yield f"    {each.endpoint}: {_count(len(each.counts), 'count')}"
 
 
 def _describe_remarks(title: str, remarks: tuple[Remark, ...]) -> Iterator[str]:

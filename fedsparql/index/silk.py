@@ -1,298 +1,167 @@
 """Link rules from a Silk specification: one for each `<Interlink>`."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import conjuncts
-from fedsparql.algebra.terms import RDF, SAME_AS, XSD, Term, Var, iri
-from fedsparql.algebra.tree import mentions, walk
-from fedsparql.algebra.variables import certain
-from fedsparql.errors import InputError, QueryError
-from fedsparql.index.mappings import Notes, class_mappings, restriction_of, without_blank_nodes
-from fedsparql.index.model import Index, LinkRule, PropertyMapping
-from fedsparql.index.silk_paths import PropertyFilter, SilkPath, parse_path
+from fedsparql.algebra.terms import RDF_TYPE, SAME_AS, Term, Var, iri
+from fedsparql.index.linkage import (
+    NOT_ALIKE,
+    Comparison,
+    Dataset,
+    Operand,
+    SourceKind,
+    linkage_rules,
+    makes_links,
+    subject_of,
+)
+from fedsparql.index.mappings import Notes
+from fedsparql.index.model import Index
+from fedsparql.index.options import LocalSide, Options
+from fedsparql.index.silk_paths import SilkPath, parse_path
+from fedsparql.index.xml_terms import Terms, variable_of
 from fedsparql.index.xml_tree import Element
-from fedsparql.syntax.parser import parse_expression, parse_pattern
 
-LocalSide = Literal["source", "target"]
-
-_BUILT_IN_PREFIXES = {
-    "rdf": RDF,
-    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
-    "owl": "http://www.w3.org/2002/07/owl#",
-    "xsd": XSD,
-}
-_CONCATENATIONS = ("concat", "concatPairwise")
+_SOURCES = ("DataSource", "Dataset")
+# The names of Silk's plugins, in lower case: real files are loose about that.
+_CONCATENATIONS = ("concat", "concatpairwise")
+_CALCULATIONS = ("count", "log", "numoperation", "aggregatenumbers", "comparenumbers", "comparedates")
+_UNLIKE_METRICS = ("inequality", "lowerthan", "greaterthan", "insidenumericinterval")
 
 
-@dataclass(frozen=True)
-class _Side:
-    """A `<SourceDataset>` or `<TargetDataset>`, with the data source that it names."""
-
-    role: LocalSide
-    source_id: str
-    declared: bool
-    url: str
-    graph: str
-    variable: Var
-    restriction: op.Operator
-
-
-def read_silk(
-    root: Element,
-    name: str,
-    place: str,
-    *,
-    local_side: LocalSide | None,
-    local_endpoint: str | None,
-    link_predicates: Collection[Term],
-) -> Index:
-    """`name` is what the index calls the file, and `place` what errors call it."""
-    specification = _Specification(root, place)
-    interlinks = list(root.descendants("Interlink"))
+def read_silk(root: Element, project: Sequence[Element], name: str, options: Options) -> Iterator[Index]:
+    """`project` has the roots of the Workbench files that declare this one's prefixes and sources."""
+    specification = _Specification([*project, root])
+    interlinks = [root] if root.tag == "Interlink" else list(root.descendants("Interlink"))
     if not interlinks:
-        raise specification.error(root, "there is no <Interlink>; add one, or leave this file out")
-    rules, choices, skipped = [], [], []
+        raise root.error("there is no <Interlink>; add one, or leave this file out")
     for number, interlink in enumerate(interlinks, 1):
-        notes = Notes(f"{name}#{interlink.get('id') or number}", specification.prefixes)
-        link_type = specification.link_type(interlink)
-        if link_type in link_predicates:
+        notes = Notes(f"{name}#{interlink.get('id') or number}", specification.terms.prefixes)
+        rules = []
+        if makes_links(specification.link_type(interlink), options, notes):
             source, target = (specification.side(interlink, role, notes) for role in ("source", "target"))
-            if source.source_id == target.source_id:
-                notes.skip(f"the whole rule: it links {source.source_id} to itself, so it names no source")
-            else:
-                local = _choose_local(source, target, local_side, local_endpoint, notes)
-                remote = target if local is source else source
-                rules.append(_rule(specification, interlink, local, remote, notes))
-        else:
-            wanted = " or ".join(map(notes.quote, link_predicates))
-            notes.skip(f"the whole rule: its links are {notes.quote(link_type)}, not {wanted}")
-        choices += notes.choices
-        skipped += notes.skipped
-    return Index(tuple(rules), tuple(choices), tuple(skipped), specification.prefixes)
+            rules = linkage_rules(source, target, specification.comparisons(interlink, notes), options, notes)
+        yield notes.index(rules)
 
 
 class _Specification:
-    """Reads the parts of one file, and names the line of whatever is wrong with them."""
-
-    def __init__(self, root: Element, place: str) -> None:
-        self._place = place
-        self.prefixes = {prefix.get("id"): prefix.get("namespace") for prefix in root.descendants("Prefix")}
-        for prefix, namespace in _BUILT_IN_PREFIXES.items():
-            self.prefixes.setdefault(prefix, namespace)
+    def __init__(self, roots: Sequence[Element]) -> None:
+        prefixes = (prefix for root in roots for prefix in root.descendants("Prefix"))
+        self.terms = Terms(
+            {prefix.get("id"): prefix.get("namespace") for prefix in prefixes},
+            '<Prefix id="{}" namespace="..."/>',
+        )
         # Outputs are `<Dataset>`s too, and may share an input's id.
-        inputs = root.child("DataSources") or root
         self._sources = {
-            each.get("id"): each for each in inputs.children if each.tag in ("DataSource", "Dataset")
+            each.get("id"): each
+            for root in roots
+            for each in (root, *(root.child("DataSources") or root).children)
+            if each.tag in _SOURCES
         }
-
-    def error(self, element: Element, problem: str) -> InputError:
-        return InputError(f"{self._place}, line {element.line}: {problem}")
 
     def link_type(self, interlink: Element) -> Term:
         if (element := interlink.child("LinkType")) and element.text.strip():
-            return self._term(element.text.strip(), element)
+            return self.terms.term(element.text.strip(), element)
         for element in (interlink.child("LinkageRule"), interlink):
             if element and element.get("linkType"):
-                return self._term(element.get("linkType"), element)
+                return self.terms.term(element.get("linkType"), element)
         return SAME_AS  # Silk's own default.
 
-    def side(self, interlink: Element, role: LocalSide, notes: Notes) -> _Side:
+    def side(self, interlink: Element, role: LocalSide, notes: Notes) -> Dataset:
         tag = f"{role.title()}Dataset"
         dataset = interlink.child(tag)
-        if dataset is None or not dataset.get("dataSource"):
-            raise self.error(dataset or interlink, f'the {role} is missing; add <{tag} dataSource="...">')
-        source = self._sources.get(dataset.get("dataSource"))
-        url = _parameter(source, "endpointURI") if source else ""
+        if dataset is None or not (source_id := dataset.get("dataSource")):
+            raise (dataset or interlink).error(f'the {role} is missing; add <{tag} dataSource="...">')
+        source = self._sources.get(source_id)
+        url = _parameter(source, "endpointURI")
         if source and source.get("type") == "sparqlEndpoint" and not url:
-            raise self.error(source, 'the endpoint has no URL; add <Param name="endpointURI" value="..."/>')
-        variable = Var(dataset.get("var").removeprefix("?") or ("a" if role == "source" else "b"))
-        restriction = self._restriction(dataset)
-        roots = _roots(restriction)
-        if variable not in mentions(restriction) and len(roots) == 1:
-            notes.choose(f"the {role} is ?{roots[0]}: its restriction is about that, and never ?{variable}")
-            variable = roots[0]
-        graph = _parameter(source, "graph") if source and url else ""
-        return _Side(role, dataset.get("dataSource"), source is not None, url, graph, variable, restriction)
+            raise source.error('the endpoint has no URL; add <Param name="endpointURI" value="..."/>')
+        kind: SourceKind = "endpoint" if url else "file" if source else "undeclared"
+        variable = variable_of(dataset.get("var") or ("a" if role == "source" else "b"), dataset)
+        element = dataset.child("RestrictTo")
+        restriction = self.terms.pattern(element.text, element) if element else op.UNIT
+        subject = subject_of(restriction, variable, role, notes)
+        if dataset.get("typeUri"):
+            restriction = _typed(restriction, subject, self._type(dataset))
+        graph = _parameter(source, "graph") if url else ""
+        has_login = any(_parameter(source, name) for name in ("login", "password"))
+        return Dataset(role, source_id, kind, url, graph, variable, restriction, subject, has_login)
 
-    def paths(self, element: Element) -> list[SilkPath] | None:
+    def comparisons(self, element: Element, notes: Notes, is_negated: bool = False) -> Iterator[Comparison]:
+        for child in element.children:
+            if child.tag != "Compare":
+                negates = child.tag == "Aggregate" and child.get("type").lower() == "negate"
+                yield from self.comparisons(child, notes, is_negated or negates)
+                continue
+            inputs = [(each, paths) for each in child.children if (paths := self._paths(each)) != []]
+            operands = [Operand(tuple(paths), _spells_iri(each, paths)) for each, paths in inputs if paths]
+            if len(operands) < len(inputs):
+                reason = "a transform other than concatenation mixes several paths"
+            elif len(operands) != 2:
+                reason = "it does not have two inputs that read paths"
+            elif is_negated or child.get("metric").lower() in _UNLIKE_METRICS:
+                reason = NOT_ALIKE
+            elif any(each.get("function").lower() in _CALCULATIONS for each in _transforms(child)):
+                reason = "a transform calculates another value from the path's"
+            else:
+                yield operands[0], operands[1]
+                continue
+            notes.skip(f"no mapping from the comparison on line {child.line}: {reason}")
+
+    def _type(self, dataset: Element) -> Term:
+        """Unlike a path's steps, it may be a bare IRI of any scheme, or the name of a table."""
+        text = dataset.get("typeUri")
+        prefix, colon, _ = text.partition(":")
+        is_term = text.startswith("<") or (colon and prefix != "urn")
+        return self.terms.term(text, dataset) if is_term else iri(text)
+
+    def _paths(self, element: Element) -> list[SilkPath] | None:
         """The paths that one input of a comparison reads; `None` if it mixes them other than in order."""
         if "path" in element.attributes:
             try:
-                return [parse_path(element.get("path"), lambda text: self._term(text, element))]
+                return [parse_path(element.get("path"), lambda text: self.terms.term(text, element))]
             except ValueError as error:
-                raise self.error(
-                    element,
-                    f"the path {element.get('path')} {error}; write it like ?a/rdfs:label[@lang='en']",
+                raise element.error(
+                    f"the path {element.get('path')} {error}; write it like ?a/rdfs:label[@lang='en']"
                 ) from None
-        inputs = [paths for child in element.children if (paths := self.paths(child)) != []]
-        if None in inputs or (len(inputs) > 1 and element.get("function") not in _CONCATENATIONS):
+        inputs = [paths for child in element.children if (paths := self._paths(child)) != []]
+        if None in inputs or (len(inputs) > 1 and element.get("function").lower() not in _CONCATENATIONS):
             return None
         return [path for paths in inputs for path in paths or ()]
 
-    def _restriction(self, dataset: Element) -> op.Operator:
-        element = dataset.child("RestrictTo")
-        if element is None or element.text.strip() in ("", "."):
-            return op.UNIT
-        # The blank lines make the parser count lines as the file does.
-        text = "\n" * (element.line - 1) + element.text
-        try:
-            return without_blank_nodes(parse_pattern(text, prefixes=self.prefixes, origin=self._place))
-        except QueryError as error:
-            raise InputError(
-                f"{error}\n<RestrictTo> holds a SPARQL pattern; "
-                'its prefixes are declared with <Prefix id="..." namespace="..."/>'
-            ) from None
 
-    def _term(self, text: str, element: Element) -> Term:
-        prefix, colon, rest = text.partition(":")
-        if text.startswith("<") and text.endswith(">"):
-            return iri(text[1:-1])
-        if colon and not text.startswith(("'", '"')):
-            # Silk's local names are freer than SPARQL's, so they cannot go through its parser.
-            if prefix in self.prefixes:
-                return iri(self.prefixes[prefix] + rest)
-            if rest.startswith("//"):
-                return iri(text)
-            raise self.error(
-                element, f'the prefix {prefix}: is not declared; add <Prefix id="{prefix}" namespace="..."/>'
-            )
-        try:
-            term = parse_expression(text, prefixes=self.prefixes)
-        except QueryError:
-            term = None
-        if not isinstance(term, str) or isinstance(term, Var):
-            raise self.error(element, f"{text} is not an RDF term; write prefix:name, or &lt;IRI&gt;")
-        return term
-
-
-def _parameter(source: Element, name: str) -> str:
-    for child in source.children:
+def _parameter(source: Element | None, name: str) -> str:
+    for child in source.children if source else ():
         # Before Silk 2.0, each parameter was an element of its own.
         if name.lower() in (child.get("name").lower(), child.tag.lower()):
             return child.get("value") or child.text.strip()
     return ""
 
 
-def _roots(pattern: op.Operator) -> list[Var]:
-    """The variables that are subjects and never objects."""
-    triples = [node for node in walk(pattern) if isinstance(node, op.Triple | op.PathPattern)]
-    subjects = {triple.subject for triple in triples} - {triple.object for triple in triples}
-    return [subject for subject in subjects if isinstance(subject, Var)]
+def _typed(restriction: op.Operator, subject: Var, class_: Term) -> op.Operator:
+    """The type goes inside a filter, which may read the variable that only the type binds."""
+    if isinstance(restriction, op.Filter):
+        return op.Filter(_typed(restriction.input, subject, class_), restriction.condition)
+    if isinstance(restriction, op.LeftJoin | op.Minus):
+        return replace(restriction, left=_typed(restriction.left, subject, class_))
+    typed = op.Triple(subject, RDF_TYPE, class_)
+    parts = restriction.operands if isinstance(restriction, op.Join) else (restriction,)
+    return restriction if typed in parts else op.join(typed, restriction)
 
 
-def _choose_local(
-    source: _Side, target: _Side, asked: LocalSide | None, local_endpoint: str | None, notes: Notes
-) -> _Side:
-    sides = (source, target)
-    here = (local_endpoint or "").rstrip("/")
-    at_local_endpoint = [side for side in sides if here and side.url.rstrip("/") == here]
-    files = [side for side in sides if side.declared and not side.url]
-    if asked:
-        local, reason = (source if asked == "source" else target), "as asked"
-    elif len(at_local_endpoint) == 1:
-        local, reason = at_local_endpoint[0], "because it is the local endpoint"
-    elif len(files) == 1:
-        local, reason = files[0], "because it is a file"
-    else:
-        local, reason = source, "by default; --local-side target picks the other"
-    notes.choose(f"the local side is the {local.role} ({local.source_id}), {reason}")
-    return local
+def _transforms(element: Element) -> Iterator[Element]:
+    if element.get("function"):
+        yield element
+    for child in element.children:
+        yield from _transforms(child)
 
 
-def _rule(
-    specification: _Specification, interlink: Element, local: _Side, remote: _Side, notes: Notes
-) -> LinkRule:
-    rule = LinkRule(notes.origin, remote.url or remote.source_id, remote.source_id, remote.graph or None)
-    if not remote.url:
-        reason = "is not an endpoint" if remote.declared else "is never declared"
-        notes.choose(
-            f"the source {remote.source_id} {reason}, so it goes by its id; "
-            f"say where it is served with --endpoint {remote.source_id}=URL"
-        )
-    if remote.restriction != op.UNIT and remote.variable not in certain(remote.restriction):
-        notes.skip(
-            f"all mappings: the restriction {notes.quote(remote.restriction)} "
-            f"does not always bind ?{remote.variable}"
-        )
-        return rule
-    restriction = restriction_of(remote.restriction, remote.variable)
-    properties = [
-        mapping
-        for comparison in interlink.descendants("Compare")
-        for mapping in _property_mappings(specification, comparison, local, remote, notes)
-    ]
-    left = local.restriction
-    if isinstance(left, op.Filter):
-        for condition in conjuncts(left.condition):
-            notes.skip(f"no class mapping to {notes.quote(condition)}: a local filter implies nothing")
-    return replace(
-        rule,
-        restriction=restriction,
-        properties=tuple(dict.fromkeys(properties)),
-        classes=class_mappings(_required(left), local.variable, restriction, notes),
+def _spells_iri(element: Element, paths: list[SilkPath]) -> bool:
+    # An inverse step ends at a subject, which is never a literal.
+    ends_at_resource = any(step.inverse for path in paths for step in path.steps[-1:])
+    return any(
+        ends_at_resource
+        or each.get("function").lower() == "stripuriprefix"
+        or "://" in _parameter(each, "prefix") + _parameter(each, "search") + _parameter(each, "regex")
+        for each in _transforms(element)
     )
-
-
-def _required(pattern: op.Operator) -> Iterator[op.Operator]:
-    """The parts that every match of the pattern meets."""
-    match pattern:
-        case op.Join(operands):
-            for operand in operands:
-                yield from _required(operand)
-        case op.Filter(inner) | op.LeftJoin(inner) | op.Minus(inner) | op.Extend(inner) | op.Graph(_, inner):
-            yield from _required(inner)
-        case _:
-            yield pattern
-
-
-def _property_mappings(
-    specification: _Specification, comparison: Element, local: _Side, remote: _Side, notes: Notes
-) -> Iterator[PropertyMapping]:
-    inputs = [paths for child in comparison.children if (paths := specification.paths(child)) != []]
-    if len(inputs) != 2 or not inputs[0] or not inputs[1]:
-        reason = (
-            "a transform other than concatenation mixes several paths"
-            if None in inputs
-            else "it does not have two inputs that read paths"
-        )
-        notes.skip(f"no mapping from the comparison on line {comparison.line}: {reason}")
-        return
-    first, second = inputs[0], inputs[1]
-
-    def skip(reason: str) -> None:
-        left, right = (" + ".join(path.text for path in paths) for paths in (first, second))
-        notes.skip(f"no mapping from comparing `{left}` with `{right}`: {reason}")
-
-    local_first = _local_comes_first(first, second, local, remote)
-    if local_first is None:
-        skip("it does not set one side against the other")
-    elif not all(path.is_rdf for path in first + second):
-        skip("a step is not a full IRI, so it is no RDF property")
-    elif len(first) != len(second):
-        skip("only concatenations of equally many paths can be paired")
-    else:
-        for ours, theirs in zip(*((first, second) if local_first else (second, first)), strict=True):
-            if not ours.steps or not theirs.steps:
-                skip("a resource's own IRI is not a property")
-                continue
-            if any(isinstance(part, PropertyFilter) for part in ours.parts):
-                notes.skip(f"the filter in `{ours.text}`: a local filter implies nothing")
-            yield PropertyMapping(ours.steps, theirs.pattern())
-
-
-def _local_comes_first(
-    first: list[SilkPath], second: list[SilkPath], local: _Side, remote: _Side
-) -> bool | None:
-    """Goes by the paths' variables, or failing that by Silk's order: source, then target."""
-    votes = {
-        (path.variable == local.variable) == (paths is first)
-        for paths in (first, second)
-        for path in paths
-        if (path.variable == local.variable) != (path.variable == remote.variable)
-    }
-    if not votes:
-        return local.role == "source"
-    return votes.pop() if len(votes) == 1 else None

@@ -1,6 +1,5 @@
 r"""Silk's path language: `?a/dbo:author[dbo:age > 18]\dbo:spouse/rdfs:label[@lang = 'en']`."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -11,13 +10,11 @@ from fedsparql.algebra.expressions import Expression, call
 from fedsparql.algebra.paths import Step
 from fedsparql.algebra.terms import Term, Var, is_iri, literal
 from fedsparql.algebra.variables import FreshVariables
-from fedsparql.index.mappings import filtered, standardise, triple_of
+from fedsparql.index.mappings import filtered, is_full_iri, standardise, triple_of
 from fedsparql.index.model import RESOURCE
 
 if TYPE_CHECKING:
     from pyparsing import ParserElement
-
-_FULL_IRI = re.compile(r"<[A-Za-z][A-Za-z0-9+.-]*:[^\\]*>")
 
 
 @dataclass(frozen=True)
@@ -47,9 +44,7 @@ class SilkPath:
     @property
     def is_rdf(self) -> bool:
         """False for a path such as `?a/<title>`, which names a column of a table."""
-        return all(
-            isinstance(part, LanguageFilter) or _FULL_IRI.fullmatch(part.predicate) for part in self.parts
-        )
+        return all(isinstance(part, LanguageFilter) or is_full_iri(part.predicate) for part in self.parts)
 
     def pattern(self) -> op.Operator:
         """The path, from `RESOURCE` to `VALUE`."""

@@ -1,14 +1,13 @@
 """Reads RDF in any common syntax."""
 
-import codecs
+import io
 import re
 from pathlib import Path
-from xml.parsers import expat
 
 import pyoxigraph as ox
 
 from fedsparql.errors import InputError
-from fedsparql.files import decode, read_bytes
+from fedsparql.files import XmlReader, decode, read_bytes, skim
 
 _FORMATS = {
     "ttl": ox.RdfFormat.TURTLE,
@@ -24,7 +23,14 @@ _FORMATS = {
     "jsonld": ox.RdfFormat.JSON_LD,
     "json": ox.RdfFormat.JSON_LD,
 }
-_DECLARATION = re.compile(r"""\A\s*<\?xml[^>]*?(?:encoding\s*=\s*["']([\w.-]+)["'][^>]*)?\?>""")
+_STARTS = (
+    (re.compile(r"\s*<(\?xml\s|!DOCTYPE\s|!--\s|[\w.:-]+\s+xml)"), ox.RdfFormat.RDF_XML),
+    (re.compile(r"(\s|#.*)*+(@prefix|@base|(?i:PREFIX|BASE))\s"), ox.RdfFormat.TURTLE),
+    (re.compile(r'\s*(\[\s*)?\{\s*"'), ox.RdfFormat.JSON_LD),
+)
+_WEB_PAGE = re.compile(r"\s*<(!DOCTYPE\s+html|html[\s>])", re.IGNORECASE)
+_TEXT_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
+_ATTRIBUTE_ESCAPES = _TEXT_ESCAPES | str.maketrans({'"': "&quot;", "\n": "&#10;", "\t": "&#9;"})
 _TRIPLE_TERM = re.compile(rb"^\S+ \S+ <<\(", re.MULTILINE)
 
 
@@ -37,11 +43,13 @@ def extension_of(name: str) -> str:
     return name.lower().removesuffix(".gz").rpartition(".")[2]
 
 
+def is_rdf_name(name: str) -> bool:
+    return extension_of(name) in _FORMATS
+
+
 def as_quads(content: bytes, extension: str, origin: str, base: str) -> bytes:
-    if (syntax := _FORMATS.get(extension)) is None:
-        known = ", ".join(f".{each}" for each in _FORMATS)
-        raise InputError(f"cannot tell the syntax of {origin}; give it one of the extensions {known}")
-    text = _xml_text(content, origin) if syntax == ox.RdfFormat.RDF_XML else decode(content, origin)
+    syntax = _syntax_of(content, extension, origin)
+    text = _plain_xml(content, origin) if syntax == ox.RdfFormat.RDF_XML else decode(content, origin)
     try:
         quads = ox.parse(text, syntax, base_iri=base, rename_blank_nodes=True)
         result = ox.serialize(quads, format=ox.RdfFormat.N_QUADS) or b""
@@ -52,44 +60,50 @@ def as_quads(content: bytes, extension: str, origin: str, base: str) -> bytes:
     return result
 
 
-def _xml_text(content: bytes, origin: str) -> str:
-    """Oxigraph reads only UTF-8, and checks what the declaration says."""
-    declared = _DECLARATION.match(content[:200].decode("latin-1"))
-    if declared and declared[1] and _known(declared[1], origin) not in ("utf-8", "utf-16"):
-        try:
-            text = content.decode(declared[1])
-        except UnicodeDecodeError:
-            raise InputError(f"{origin} is not in the encoding that it declares, {declared[1]}") from None
-    else:
-        text = decode(content, origin)
-    text = _DECLARATION.sub("", text)
-    _check_whole(text, origin)
-    return text
+def _syntax_of(content: bytes, extension: str, origin: str) -> ox.RdfFormat:
+    """Turtle is often saved as .owl or .rdf, and a download may have any name, so a plain start decides."""
+    start = skim(content[:4000])
+    if _WEB_PAGE.match(start):
+        raise InputError(f"{origin} is a web page, not RDF; download the raw file")
+    evident = next((syntax for pattern, syntax in _STARTS if pattern.match(start)), None)
+    named = _FORMATS.get(extension)
+    if evident == ox.RdfFormat.TURTLE and named in (ox.RdfFormat.TRIG, ox.RdfFormat.N_QUADS):
+        return named
+    if syntax := evident or named:
+        return syntax
+    decode(content, origin)  # An archive or a strange encoding is the likelier cause.
+    known = ", ".join(f".{each}" for each in _FORMATS)
+    raise InputError(f"cannot tell the syntax of {origin}; give it one of the extensions {known}")
 
 
-def _known(encoding: str, origin: str) -> str:
-    try:
-        return codecs.lookup(encoding).name
-    except LookupError:
-        raise InputError(f"{origin} declares the unknown encoding {encoding}; save it as UTF-8") from None
+def _plain_xml(content: bytes, origin: str) -> str:
+    """The document without a DOCTYPE, whose entities Oxigraph would expand with no limit.
+
+    Oxigraph also takes a file that ends early for a whole one, so expat reads every file first.
+    """
+    reader = XmlReader(content, origin)
+    if not reader.has_doctype:
+        reader.read()
+        return reader.text.lstrip()
+    plain = io.StringIO()
+    reader.parser.StartElementHandler = lambda tag, attributes: plain.write(
+        f"<{tag}{''.join(f' {name}={_quoted(value)}' for name, value in attributes.items())}>"
+    )
+    reader.parser.EndElementHandler = lambda tag: plain.write(f"</{tag}>")
+    reader.parser.CharacterDataHandler = lambda text: plain.write(text.translate(_TEXT_ESCAPES))
+    reader.read()
+    return plain.getvalue()
 
 
-def _check_whole(text: str, origin: str) -> None:
-    """Oxigraph takes an XML file that ends early for a whole one, and its errors there have no place."""
-    try:
-        expat.ParserCreate().Parse(text, True)
-    except expat.ExpatError as error:
-        problem = expat.ErrorString(error.code)
-        raise InputError(
-            f"{origin}, line {error.lineno}, column {error.offset + 1}: not XML: {problem}"
-        ) from None
+def _quoted(value: str) -> str:
+    return f'"{value.translate(_ATTRIBUTE_ESCAPES)}"'
 
 
 def _describe(error: SyntaxError, origin: str, syntax: ox.RdfFormat, text: str) -> str:
     problem = re.sub(r"^Parser error (at|between) line [^:]*: ", "", error.msg)
     if not error.lineno:
         return f"{origin}: not valid {syntax.name}: {problem}"
-    lines = text.split("\n", error.lineno)
+    lines = re.split(r"\r\n?|\n", text, maxsplit=error.lineno)
     shown = lines[error.lineno - 1].strip()[:200] if len(lines) >= error.lineno else ""
     place = f"{origin}, line {error.lineno}, column {error.offset}"
     return f"{place}: not valid {syntax.name}: {problem}" + (shown and f"\n  {shown}")

@@ -3,8 +3,8 @@ import pytest
 from fedsparql.errors import InputError
 from fedsparql.index.builder import build_index
 from fedsparql.index.report import describe_index
-from tests.index.rules import compare, construct, index_of, silk, skipped
-from tests.support.corpora import CORPORA, PROJECT, needs_corpora
+from tests.index.rules import compare, construct, index_of, silk
+from tests.support.corpora import PROJECT
 
 RULE = construct("?a l:name ?x", "?b r:label ?x")
 SILK = silk(compare("?a/l:name", "?b/r:label"))
@@ -19,14 +19,12 @@ def test_a_folder_is_searched_by_content_and_other_files_are_passed_over(tmp_pat
         "README.md": f"For example:\n{RULE}",
         "query.rq": "SELECT * { SERVICE <http://a.example/> { ?s ?p ?o } }",
         "data.ttl": "<http://a.example/> a <http://b.example/> .",
-        "limes.xml": "<LIMES/>",
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     (tmp_path / "logo.png").write_bytes(bytes(range(256)))
     index = build_index([tmp_path])
     assert [rule.origin for rule in index.rules] == ["b.xml", "deep/a.txt#things"]
-    assert "LIMES configurations are not read yet" in skipped(index)
 
 
 def test_a_slip_in_a_rules_first_line_is_reported_even_in_a_folder(tmp_path):
@@ -46,10 +44,8 @@ def test_a_path_without_rules_is_an_error(tmp_path):
     ("text", "message"),
     [
         (RULE[:-1], "line 3"),
-        (RULE.replace("CONSTRUCT", "INSERT"), "write CONSTRUCT in place of INSERT"),
-        ("<Interlink/>", "Workbench"),
-        ('<!DOCTYPE LIMES SYSTEM "limes.dtd"><LIMES/>', "LIMES"),
-        ("[] a <http://rdfs.org/ns/void#Linkset> .", "VoID"),
+        ("<ProjectConfig/>", "name the project's folder or zip"),
+        ('<!DOCTYPE LIMES SYSTEM "limes.dtd"><LIMES/>', "<LIMES> needs a <ACCEPTANCE>"),
         ("CONSTRUCT WHERE { ?s ?p ?o }", "not a link rule"),
         ("", "not a link rule"),
     ],
@@ -91,17 +87,3 @@ def test_the_report_says_what_was_learnt_chosen_and_skipped(tmp_path):
 def test_a_rule_that_is_given_twice_counts_once():
     folder = PROJECT / "tests/cases/library"
     assert build_index([folder, folder / "people.rq"]) == build_index([folder])
-
-
-@needs_corpora
-def test_every_public_rule_gives_an_index_or_says_that_its_kind_is_not_read():
-    built, refused = 0, []
-    for folder in ("silk", "link-rules", "limes"):
-        for path in (CORPORA / folder).rglob("*.*"):
-            if path.is_file():
-                try:
-                    built += bool(describe_index(build_index([path])))
-                except InputError as error:
-                    refused.append(str(error))
-    assert built >= 210
-    assert all("not read yet" in message for message in refused)

@@ -1,18 +1,21 @@
 import pytest
 
 from fedsparql.algebra.paths import Step
+from fedsparql.algebra.terms import RDF_TYPE
 from fedsparql.errors import InputError
 from fedsparql.index.builder import build_index
-from fedsparql.index.file import dump_index, read_index, write_index
-from fedsparql.index.model import Index
+from fedsparql.index.file import FORMAT_VERSION, dump_index, read_index, write_index
+from fedsparql.index.model import Count, Index
 from tests.index.rules import classes, construct, index_of, properties, skipped
 from tests.support.corpora import CORPORA, PROJECT, needs_corpora
 
 VERSION_1 = PROJECT / "tests/fixtures/index-v1.json"
+VERSION_2 = PROJECT / "tests/fixtures/index-v2.json"
 
 
-def test_a_version_1_file_opens():
-    index = read_index(VERSION_1)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_every_version_opens(version):
+    index = read_index(PROJECT / f"tests/fixtures/index-v{version}.json")
     assert [(rule.endpoint, rule.source_id, rule.graph) for rule in index.rules] == [
         ("http://remote.example/sparql", None, "http://remote.example/people"),
         ("http://remote.example/sparql", "theirs", None),
@@ -25,6 +28,16 @@ def test_a_version_1_file_opens():
     assert classes(index) == ['l:type "person"', "^l:member l:staff", "a l:Thing"]
     assert "local side" in index.choices[0].text
     assert "own IRI" in skipped(index)
+
+
+def test_version_2_adds_statistics():
+    (statistics,) = read_index(VERSION_2).statistics
+    assert statistics.endpoint == "http://remote.example/sparql"
+    assert statistics.counts == (
+        Count("<http://remote.example/label>", None, 120),
+        Count(RDF_TYPE, "<http://remote.example/Thing>", 40),
+    )
+    assert dump_index(read_index(VERSION_2)) == VERSION_2.read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -53,9 +66,9 @@ def test_the_index_of_all_public_rules_comes_back(tmp_path, local_side):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2, "new": 0', "format version 2.*upgrade fedsparql"),
-        ('"format_version": 1,', "", "is not an index"),
-        ('"format_version": 1,', '"format_version": 1', "line 3, column 3: not valid JSON"),
+        ('"format_version": 2', '"format_version": 3, "new": 0', "format version 3.*upgrade fedsparql"),
+        ('"format_version": 2,', "", "is not an index"),
+        ('"format_version": 2,', '"format_version": 2', "line 3, column 3: not valid JSON"),
         ('"restriction"', '"restrictoin"', r"`restrictoin`.*rules\[0\].*write `restriction`"),
         ('"source_id": "theirs"', '"source_id": 7', r"rules\[1\]\.source_id"),
         ("?resource a r:Thing", "?thing a r:Thing", r"rules\[1\]\.restriction` must bind \?resource"),
@@ -64,11 +77,12 @@ def test_the_index_of_all_public_rules_comes_back(tmp_path, local_side):
         ("STR(?value)", "STR(?other)", "no other variable"),
         ("l:name/l:text", "l:name+", "plain steps"),
         ('"l:staff"', '"?staff"', "an IRI or a literal"),
+        ('"triples": 40', '"triples": 0', r">= 1.*counts\[1\]"),
     ],
 )
 def test_a_slip_in_an_edit_is_named(tmp_path, old, new, message):
     path = tmp_path / "edited.json"
-    path.write_text(VERSION_1.read_text().replace(old, new))
+    path.write_text(VERSION_2.read_text().replace(old, new))
     with pytest.raises(InputError, match=rf"edited\.json.*{message}"):
         read_index(path)
 

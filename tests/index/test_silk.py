@@ -140,8 +140,8 @@ def test_the_link_type_may_be_an_attribute(tmp_path):
         (silk().replace(ENDPOINT, ""), r"line 3: the endpoint has no URL"),
         (silk()[:-30], r"line \d+"),
         ("<Silk/>", "there is no <Interlink>"),
-        ('<!DOCTYPE Silk [<!ENTITY a "b">]><Silk>&a;</Silk>', "entities are not read"),
-        ('<?xml version="1.0" encoding="nope"?><Silk/>', "save the file as UTF-8"),
+        ('<!DOCTYPE Silk [<!ENTITY a SYSTEM "b">]><Silk>&a;</Silk>', "external entities"),
+        ('<?xml version="1.0" encoding="nope"?><Silk/>', "unknown encoding nope"),
         ("<Silk>" + "<Aggregate>" * 2000, "nested over"),
     ],
     ids=lambda value: value[-30:],
@@ -156,10 +156,10 @@ def test_a_broken_file_is_one_error_with_its_place(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("kind", "feature_code", "mappings", "implied"),
     [
-        ("airport", "AIRP", 8, ["a dbpedia:Airport"]),
-        ("city", "PPL", 8, []),
-        ("lake", "LK", 10, ["a dbpedia:Lake"]),
-        ("mountainRange", "MTS", 10, []),
+        ("airport", "AIRP", 6, ["a dbpedia:Airport"]),
+        ("city", "PPL", 6, []),
+        ("lake", "LK", 8, ["a dbpedia:Lake"]),
+        ("mountainRange", "MTS", 8, []),
     ],
 )
 def test_dbpedias_links_to_geonames_map_names_and_coordinates(kind, feature_code, mappings, implied):
@@ -172,10 +172,11 @@ def test_dbpedias_links_to_geonames_map_names_and_coordinates(kind, feature_code
     assert {
         "rdfs:label <- ?resource geonames:name ?value",
         "foaf:name <- ?resource geonames:alternateName ?value",
-        "^dbpedia:wikiPageRedirects <- ?resource geonames:name ?value",
         "geo:lat <- ?resource geo:lat ?value",
         "geo:long <- ?resource geo:long ?value",
     } <= set(properties(index))
+    # The rules match names with the IRIs of redirects. As a mapping, that would make a name a subject.
+    assert "wikiPageRedirects" not in "".join(properties(index))
     assert classes(index) == implied
     assert ("a local UNION implies nothing" in skipped(index)) == (not implied)
 
