@@ -1,9 +1,11 @@
 """Resolves relative IRIs (RFC 3986, section 5.2). `urljoin` skips unknown schemes and drops a bare `#`."""
 
 import re
+from functools import lru_cache
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*:")
 _PARTS = re.compile(rf"({_SCHEME.pattern})?(//[^/?#]*)?([^?#]*)(\?[^#]*)?(#.*)?", re.DOTALL)
+_DOT_SEGMENT = re.compile(r"/\.\.?(?![^/])")
 
 
 def is_absolute(reference: str) -> bool:
@@ -12,16 +14,20 @@ def is_absolute(reference: str) -> bool:
 
 def resolve(reference: str, base: str) -> str:
     """The IRI that a relative reference stands for."""
-    scheme, base_authority, base_path, base_query, _ = _split(base)
+    scheme, base_authority, base_path, base_query, folder = _split_base(base)
     _, authority, path, query, fragment = _split(reference)
-    if not authority:
-        authority = base_authority
-        if not path:
-            return scheme + authority + base_path + (query or base_query) + fragment
-        if not path.startswith("/"):
-            folder = "/" if authority and not base_path else base_path[: base_path.rfind("/") + 1]
-            path = folder + path
-    return scheme + authority + _without_dots(path) + query + fragment
+    if not authority and not path:
+        return scheme + base_authority + base_path + (query or base_query) + fragment
+    path = _without_dots(path, "" if authority or path[0] == "/" else folder)
+    return scheme + (authority or base_authority) + path + query + fragment
+
+
+@lru_cache(maxsize=1)
+def _split_base(base: str) -> tuple[str, str, str, str, str]:
+    """In place of the fragment, the folder that relative paths start from."""
+    scheme, authority, path, query, _ = _split(base)
+    folder = "/" if authority and not path else _without_dots(path[: path.rfind("/") + 1], "")
+    return scheme, authority, path, query, folder
 
 
 def _split(reference: str) -> tuple[str, ...]:
@@ -31,10 +37,13 @@ def _split(reference: str) -> tuple[str, ...]:
     return found.groups("")
 
 
-def _without_dots(path: str) -> str:
-    root = "/" if path.startswith("/") else ""
+def _without_dots(path: str, folder: str) -> str:
+    """The path from a folder that has no dot segments itself."""
+    if not _DOT_SEGMENT.search(f"/{path}"):
+        return folder + path
+    root = "/" if (folder or path).startswith("/") else ""
+    kept = folder.removeprefix("/").split("/")[:-1]
     segments = path.removeprefix("/").split("/")
-    kept: list[str] = []
     for segment in segments:
         if segment == "..":
             del kept[-1:]

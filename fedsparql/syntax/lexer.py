@@ -1,10 +1,18 @@
 """One regex lexer for the tokens that SPARQL shares with Turtle and N3, and errors that point at them."""
 
 import re
+import sys
 from functools import cache
 
 from fedsparql.errors import QuerySyntaxError
 from fedsparql.syntax import limits
+
+
+def _repeated(pattern: str) -> str:
+    """Any number of times, never to backtrack: a plain `*` keeps about 100 bytes for each round."""
+    # Before Python 3.11.5, `*+` goes wrong unless what it repeats is atomic.
+    return f"(?:(?>{pattern}))*+"
+
 
 _WIDE_LETTERS = (
     r"\u00C0-\u00D6\u00D8-\u00F6\u00F8-\u02FF\u0370-\u037D\u037F-\u1FFF\u200C\u200D\u2070-\u218F"
@@ -13,19 +21,27 @@ _WIDE_LETTERS = (
 _WIDE_MARKS = r"\u00B7\u0300-\u036F\u203F\u2040"
 _CODEPOINT = r"\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}"
 _IRI_RUN = r'[^\x00-\x20<>"{}|^`\\]*+'
-_IRI = rf"<{_IRI_RUN}(?:(?:{_CODEPOINT}){_IRI_RUN})*>"
+_IRI = f"<{_IRI_RUN}{_repeated(f'(?:{_CODEPOINT}){_IRI_RUN}')}>"
 _STRING = "|".join(
-    rf"{q}{q}{q}[^{q}\\]*+(?:(?:\\.|{q}(?!{q}{q}))[^{q}\\]*+)*{q}{q}{q}"
-    rf"|(?!{q}{q}{q}){q}[^{q}\\\n\r]*+(?:\\.[^{q}\\\n\r]*+)*{q}"
+    (q * 3 + _repeated(rf"[^{q}\\]++|\\.|{q}(?!{q}{q})") + q * 3)
+    + (rf"|(?!{q * 3}){q}[^{q}\\\n\r]*+" + _repeated(rf"\\.[^{q}\\\n\r]*+") + q)
     for q in "\"'"
 )
 _COMMENT = r"#[^\r\n]*+"
-_BARE_CODEPOINT = re.compile(rf"({_CODEPOINT})|{_IRI}|{_STRING}|{_COMMENT}|\\.|[\"'].*", re.DOTALL)
-_ESCAPE = re.compile(rf"{_CODEPOINT}|\\.", re.DOTALL)
-_ESCAPED = {"t": "\t", "b": "\b", "n": "\n", "r": "\r", "f": "\f", '"': '"', "'": "'", "\\": "\\"}
+_BLANK = r"[ \t\r\n]*+"
+_UP_TO_BARE_CODEPOINT = re.compile(
+    _repeated(rf"[^<\"'#\\]++|{_IRI}|<|{_STRING}|{_COMMENT}|(?!{_CODEPOINT})\\.") + f"({_CODEPOINT})",
+    re.DOTALL,
+)
+_CHARACTER = r"(?:u|U0000)(?![Dd][89A-Fa-f])[0-9A-Fa-f]{4}|U00(?:0[1-9A-Fa-f]|10)[0-9A-Fa-f]{4}"
+_UP_TO_BAD_ESCAPE = re.compile(
+    _repeated(rf"[^\\]++|\\(?:[tbnrf\"'\\]|{_CHARACTER})") + rf"({_CODEPOINT}|\\.)", re.DOTALL
+)
 _SURROGATE = re.compile(r"[\uD800-\uDFFF]")
 _N3_WORD = r"(?:has|is|of|id|true|false)\b"
 _EXCERPT_WIDTH = 100
+_ANY_NUMBER = limits.TOKENS._replace(most=sys.maxsize)
+"""An N3 file is data, and may be as long as any other."""
 
 
 @cache
@@ -37,7 +53,7 @@ def _token_pattern(ascii_only: bool, n3: bool) -> re.Pattern[str]:
     escape = r"%[0-9A-Fa-f]{2}|\\[_~.\-!$&'()*+,;=/?#@%]"
     # Unbounded, the search for a colon would make `a-a-a-...` take quadratic time.
     prefix = rf"[{letter}][{later}.\-]{{0,255}}+(?<!\.)"
-    local = rf"(?:[{first}:]|{escape})(?:\.*+(?:[{later}:\-]++|{escape}))*"
+    local = rf"(?:[{first}:]|{escape})" + _repeated(rf"\.*+(?:[{later}:\-]++|{escape})")
     kinds = {
         "variable": rf"[?$][{first}][{later}]*",
         "iri": _IRI,
@@ -48,8 +64,8 @@ def _token_pattern(ascii_only: bool, n3: bool) -> re.Pattern[str]:
         "decimal": r"[+-]?[0-9]*+\.[0-9]+",
         "integer": r"[+-]?[0-9]+",
         "symbol": r"\|\||&&|\^\^|[!<>]=|[{}()\[\].,;*/+\-=<>!^|?]",
-        "blank": rf"_:[{first}](?:\.*+[{later}\-]++)*",
-        "language": r"@[A-Za-z]+(?:-[A-Za-z0-9]+)*",
+        "blank": rf"_:[{first}]" + _repeated(rf"\.*+[{later}\-]++"),
+        "language": "@[A-Za-z]++" + _repeated("-[A-Za-z0-9]++"),
         "end": r"\Z",
         "stray": ".",
     }
@@ -60,7 +76,7 @@ def _token_pattern(ascii_only: bool, n3: bool) -> re.Pattern[str]:
         # Rules are mostly punctuation, so the symbols that start no other token are tried first.
         kinds = {"mark": r"[{}()\[\],;]|=>|\.(?![0-9])", **kinds}
     choices = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items())
-    return re.compile(rf"[ \t\r\n]*+(?:{_COMMENT}[ \t\r\n]*+)*(?:{choices})", re.DOTALL)
+    return re.compile(f"{_BLANK}{_repeated(_COMMENT + _BLANK)}(?:{choices})", re.DOTALL)
 
 
 class Lexer:
@@ -78,15 +94,13 @@ class Lexer:
         self.text = text.removeprefix("\ufeff")
         self.origin = origin
         self.kind = self.token = ""
-        self.start = self.tokens_read = self._nesting = self._counted_to = 0
+        self.start = self._nesting = self._counted_to = 0
         self._line = 1
+        self.tokens = limits.Allowance(_ANY_NUMBER if self.reads_n3 else limits.TOKENS, origin)
         if not text.isascii() and (surrogate := _SURROGATE.search(self.text)):
             raise self.error("this is not a Unicode character", surrogate.start(), "save the text as UTF-8")
         if not self.reads_n3 and ("\\u" in text or "\\U" in text):
-            # Strings and IRIs decode their own escapes, so that an escaped quote cannot end one.
-            self.text = _BARE_CODEPOINT.sub(
-                lambda found: self._character(found[0], found.start()) if found[1] else found[0], self.text
-            )
+            self._decode_bare_codepoints()
         self.seek(0)
 
     def seek(self, at: int) -> None:
@@ -108,7 +122,11 @@ class Lexer:
         assert kind is not None
         self.token = token = found[kind]
         self.start = found.start(kind)
-        self.tokens_read += 1
+        # As `spend` does, without the cost of a call for each token.
+        tokens = self.tokens
+        tokens.left -= 1
+        if tokens.left < 0:
+            raise tokens.error()
         if kind == "symbol" or kind == "mark":
             kind = token
         elif kind == "word":
@@ -146,17 +164,28 @@ class Lexer:
         body = self.token[margin:-margin]
         if "\\" not in body:
             return body
-        return _ESCAPE.sub(lambda found: self._character(found[0], self.start + margin + found.start()), body)
+        if bad := _UP_TO_BAD_ESCAPE.match(body):
+            raise self._bad_escape(bad[1], self.start + margin + bad.start(1))
+        # Python's escapes include SPARQL's.
+        return body.encode("latin-1", "backslashreplace").decode("unicode_escape")
 
-    def _character(self, escape: str, at: int) -> str:
+    def _decode_bare_codepoints(self) -> None:
+        """Strings and IRIs are left to decode their own escapes, so that an escaped quote cannot end one."""
+        pieces: list[str] = []
+        at = 0
+        while found := _UP_TO_BARE_CODEPOINT.match(self.text, at):
+            self.tokens.spend()
+            escape, start = found[1], found.start(1)
+            if _UP_TO_BAD_ESCAPE.match(escape):
+                raise self._bad_escape(escape, start)
+            pieces += (self.text[at:start], chr(int(escape[2:], 16)))
+            at = found.end()
+        self.text = "".join((*pieces, self.text[at:]))
+
+    def _bad_escape(self, escape: str, at: int) -> QuerySyntaxError:
         if len(escape) == 2:
-            if escape[1] not in _ESCAPED:
-                raise self.error(f"{quote(escape)} is not an escape", at, "write a backslash as \\\\")
-            return _ESCAPED[escape[1]]
-        code = int(escape[2:], 16)
-        if code > 0x10FFFF or 0xD800 <= code <= 0xDFFF:
-            raise self.error(f"{escape} is not a Unicode character", at)
-        return chr(code)
+            return self.error(f"{quote(escape)} is not an escape", at, "write a backslash as \\\\")
+        return self.error(f"{escape} is not a Unicode character", at)
 
     def hint(self) -> str | None:
         """What may have been meant by a token that does not fit."""

@@ -1,4 +1,10 @@
-"""How large a query may be. The limits keep hostile text from exhausting a stack, here or in a store."""
+"""How large a query may be.
+
+The limits keep hostile text from exhausting time, memory or a stack, here or in a store. Most are counted as
+the text is read, so that refusing a query never costs more than reading the largest one that is accepted.
+"""
+
+from typing import NamedTuple
 
 from fedsparql.algebra.operators import Values
 from fedsparql.algebra.tree import Node, children
@@ -7,20 +13,72 @@ from fedsparql.errors import LimitError
 MAX_BYTES = 4 * 1024 * 1024
 """The size of the text, as UTF-8."""
 
-MAX_EXPANSION = 16 * MAX_BYTES
-"""Characters that prefixes and the base add to IRIs. A long prefix, used often, multiplies the text."""
-
 MAX_NESTING = 100
 """Brackets of any kind that are open at once."""
 
 MAX_DEPTH = 500
 """Levels of the algebra tree. Each OPTIONAL, MINUS, BIND or `+` in a row adds one without any bracket."""
 
-MAX_PATTERNS = 2_000
-"""Triple and path patterns, with those of a CONSTRUCT template. Rows of VALUES are not patterns."""
 
-MAX_NESTED = 50
-"""REASON and CONSTRUCT queries in one query. Each has budgets of its own."""
+class Limit(NamedTuple):
+    most: int
+    problem: str
+    """What to say past it, with a place for the number."""
+
+
+TOKENS = Limit(
+    50_000,
+    "the query has more than the limit of {:,} tokens outside VALUES; "
+    "list many values with VALUES, and give many rules by their IRI",
+)
+"""Inline N3 counts too."""
+
+VALUE_TOKENS = Limit(
+    400_000, "the rows of VALUES have more than the limit of {:,} tokens; send them in several queries"
+)
+"""Of all the blocks together. Each term is a token, as is each bracket, tag, `^^` and datatype."""
+
+EXPANSION = Limit(4 * MAX_BYTES, "prefixes and the base add more than the limit of {:,} characters")
+"""A long prefix, used often, multiplies the text."""
+
+PATTERNS = Limit(
+    2_000,
+    "the query has more than the limit of {:,} triple patterns and path steps; "
+    "list many values with VALUES instead",
+)
+"""With those of a CONSTRUCT template. Planning makes a pattern of each step."""
+
+GROUPS = Limit(
+    2_500, "the query has more than the limit of {:,} groups in braces; list many values with VALUES instead"
+)
+"""Enough for a UNION with a branch for each pattern."""
+
+NESTED = Limit(50, "the query has more than the limit of {:,} REASON and CONSTRUCT parts")
+"""Each has budgets of its own."""
+
+RULE_SETS = Limit(200, "the query has more than the limit of {:,} rule sets; merge them")
+"""Each may have to be fetched."""
+
+
+class Allowance:
+    """What one text has left of a limit."""
+
+    __slots__ = ("_limit", "_origin", "left")
+
+    def __init__(self, limit: Limit, origin: str | None) -> None:
+        self._limit, self._origin, self.left = limit, origin, limit.most
+
+    @property
+    def spent(self) -> int:
+        return self._limit.most - self.left
+
+    def spend(self, amount: int = 1) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise self.error()
+
+    def error(self) -> LimitError:
+        return limit_error(self._limit.problem.format(self._limit.most), self._origin)
 
 
 def limit_error(problem: str, origin: str | None) -> LimitError:
@@ -33,9 +91,10 @@ def check_size(text: str, origin: str | None) -> None:
 
 
 def check_depth(root: Node, origin: str | None) -> None:
-    level = [root]
+    level = {id(root): root}
     for _ in range(MAX_DEPTH):
-        level = [child for node in level if not isinstance(node, Values) for child in children(node)]
+        # By identity, because a nested query may stand in several places.
+        level = {id(c): c for node in level.values() if not isinstance(node, Values) for c in children(node)}
         if not level:
             return
     raise limit_error(

@@ -1,7 +1,7 @@
 """Notation3 text to facts.
 
-Both functions raise `QuerySyntaxError` for text that is not valid, and `LimitError` for brackets that are
-nested too deeply. Blank nodes are numbered after `labels`, so documents with different `labels` share none.
+Both functions raise `QuerySyntaxError` for text that is not valid, and `LimitError` for text past one of the
+`limits`. Blank nodes are numbered after `labels`, so documents with different `labels` share none.
 """
 
 import re
@@ -47,7 +47,7 @@ def parse_inline(outer: TermParser, labels: str) -> Document:
 
     Its prefixes are those that it declares, and those of the query that it uses.
     """
-    parser = _Parser("", None, None, outer.origin, labels)
+    parser = _InlineParser("", None, None, outer.origin, labels)
     parser.base, parser.inherited = outer.base, outer.prefixes
     parser.take_over(outer)
     parser.open("{")
@@ -224,3 +224,14 @@ class _Parser(N3TermParser):
             self._properties(node)
         self.close("]")
         return node
+
+
+class _InlineParser(_Parser):
+    """Takes no short cuts, so that each token and each use of a prefix counts towards the query's limits."""
+
+    def _plain_statements(self, at: int) -> int:
+        return at
+
+    def atom(self, expected: str) -> Value:
+        self.known[self.scope.quoted].pop(self.token, None)
+        return super().atom(expected)

@@ -15,6 +15,7 @@ ATOMS = frozenset({*IRIS, *NUMBERS, *_BOOLEANS, "string", "variable", "blank"})
 
 _SYNONYMS: dict[Term, Value] = {RDF_NIL: (), f"<{LOG}impliedBy>": IMPLIED_BY}
 _BETWEEN_WORDS = re.compile(r"[^A-Za-z0-9]")
+_LONGEST_WORD = 100
 
 
 class Scope:
@@ -109,7 +110,7 @@ class N3TermParser(TermParser):
         else:
             prefix, _, local = token.partition(":")
             if (namespace := self.prefixes.get(prefix)) and _is_iri(text := namespace + local):
-                self._count_characters(namespace)
+                self.added_characters.spend(len(namespace))
                 return self._remember(token, f"<{text}>", at)
         self.seek(at)
         value = self.atom("a term")
@@ -129,7 +130,7 @@ class N3TermParser(TermParser):
 
     def _fresh_variable(self, iri: Term) -> Var:
         self._last_number += 1
-        return Var(f"_{_BETWEEN_WORDS.split(iri[:-1])[-1]}_{self._last_number}")
+        return Var(f"_{_BETWEEN_WORDS.split(iri[-_LONGEST_WORD:-1])[-1]}_{self._last_number}")
 
     def _expansion(self) -> str:
         prefix = self.token.partition(":")[0]

@@ -1,12 +1,13 @@
 """Parses group graph patterns, and translates them to the algebra (section 18.2.2)."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import TypeAlias
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Exists, Expression, all_of, conjuncts
+from fedsparql.algebra.expressions import Call, Exists, Expression, all_of, conjuncts
 from fedsparql.algebra.terms import Term, Var
-from fedsparql.algebra.tree import map_children
+from fedsparql.syntax import limits
 from fedsparql.syntax.parse_expressions import ExpressionParser
 from fedsparql.syntax.parse_triples import SUBJECTS
 from fedsparql.syntax.scope import in_scope
@@ -32,10 +33,19 @@ def _whole(pattern: op.Operator, conditions: list[Expression], queries: tuple[op
     return op.Nested(filtered(pattern, conditions), queries) if queries else filtered(pattern, conditions)
 
 
-def _seeing(condition: Expression, queries: tuple[op.Query, ...]) -> Expression:
-    if isinstance(condition, Exists):
-        return Exists(op.Nested(condition.pattern, queries))
-    return map_children(condition, lambda child: _seeing(child, queries))
+def _seeing(condition: Expression, queries: tuple[op.Query, ...]) -> tuple[Expression, int]:
+    """The condition with the queries nested in each EXISTS, and how many of those it has."""
+    # Without recursion, because its depth has not been checked yet.
+    parts = [condition]
+    for part in parts:
+        parts += part.arguments if isinstance(part, Call) else ()
+    changed: dict[int, Expression] = {}
+    for part in reversed(parts):
+        if isinstance(part, Exists):
+            changed[id(part)] = Exists(op.Nested(part.pattern, queries))
+        elif isinstance(part, Call):
+            changed[id(part)] = Call(part.function, tuple(changed.get(id(a), a) for a in part.arguments))
+    return changed.get(id(condition), condition), sum(isinstance(part, Exists) for part in parts)
 
 
 class _Group:
@@ -67,6 +77,15 @@ class PatternParser(ExpressionParser):
     reasons = False
     """Whether REASON and a nested CONSTRUCT are accepted. Neither means anything in a link rule."""
 
+    def __init__(
+        self, text: str, base: str | None, prefixes: Mapping[str, str] | None, origin: str | None
+    ) -> None:
+        super().__init__(text, base, prefixes, origin)
+        self.graph_queries = limits.Allowance(limits.NESTED, origin)
+        self.rule_sets = limits.Allowance(limits.RULE_SETS, origin)
+        self._groups = limits.Allowance(limits.GROUPS, origin)
+        self._value_tokens = limits.Allowance(limits.VALUE_TOKENS, origin)
+
     @abstractmethod
     def graph_query(self) -> op.Query:
         """A REASON or a CONSTRUCT."""
@@ -79,6 +98,7 @@ class PatternParser(ExpressionParser):
         return _whole(*self._braced())
 
     def _braced(self) -> _Content:
+        self._groups.spend()
         self.open("{")
         is_nested = self.reasons and self.kind in _NESTED
         is_subquery = is_nested or self.kind == "SELECT"
@@ -121,13 +141,9 @@ class PatternParser(ExpressionParser):
             else:
                 group.operands.append(part)
         elif self.accept("OPTIONAL"):
-            right, conditions, queries = self._braced()
-            if queries:
-                right, conditions = op.Nested(right, queries), [_seeing(each, queries) for each in conditions]
+            right, condition = self._optional()
             group.unscanned.append(right)
-            group.operands.append(
-                op.LeftJoin(group.take(), right, all_of(conditions) if conditions else None)
-            )
+            group.operands.append(op.LeftJoin(group.take(), right, condition))
         elif self.accept("MINUS"):
             group.operands.append(op.Minus(group.take(), self.group()))
         elif self.accept("BIND"):
@@ -141,6 +157,16 @@ class PatternParser(ExpressionParser):
             group.operands.append(op.Service(self.variable_or_iri(), self.group(), silent))
         else:
             group.operands.append(self.values())
+
+    def _optional(self) -> tuple[op.Operator, Expression | None]:
+        before = self.graph_queries.spent
+        right, conditions, queries = self._braced()
+        condition = all_of(conditions) if conditions else None
+        if queries and condition is not None:
+            condition, copies = _seeing(condition, queries)
+            # Uncounted, copies of copies would double the tree at each level.
+            self.graph_queries.spend(copies * (self.graph_queries.spent - before))
+        return op.Nested(right, queries) if queries else right, condition
 
     def bring_into_scope(self, variable: Var, start: int, scope: set[Var]) -> None:
         if variable in scope:
@@ -164,8 +190,11 @@ class PatternParser(ExpressionParser):
         variables = self._value_variables() if bracketed else (self.variable(),)
         self.expect("{")
         rows: list[tuple[Term | None, ...]] = []
-        while not self.accept("}"):
+        outside, self.tokens = self.tokens, self._value_tokens
+        while self.kind != "}":
             rows.append(self._row(len(variables)) if bracketed else (self._value("}"),))
+        self.tokens = outside
+        self.advance()
         return op.Values(variables, tuple(rows))
 
     def _value_variables(self) -> tuple[Var, ...]:

@@ -6,7 +6,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, conjuncts
 from fedsparql.algebra.n3 import Document
 from fedsparql.algebra.terms import Term, Var, iri
-from fedsparql.syntax import iris, limits
+from fedsparql.syntax import iris
 from fedsparql.syntax.keywords import KEYWORDS, UPDATES
 from fedsparql.syntax.parse_expressions import CALLS, CONSTRAINTS, Aggregation
 from fedsparql.syntax.parse_n3 import parse_inline
@@ -39,8 +39,6 @@ class _Selection:
 
 
 class QueryParser(PatternParser):
-    _graph_queries = 0
-
     def query(self) -> op.Query:
         while self.kind in ("BASE", "PREFIX"):
             if self.advance().upper() == "BASE":
@@ -65,10 +63,7 @@ class QueryParser(PatternParser):
 
     def graph_query(self) -> op.Query:
         line = self.text.count("\n", 0, self.start) + 1
-        self._graph_queries += 1
-        if self._graph_queries > limits.MAX_NESTED:
-            problem = f"the query has more than the limit of {limits.MAX_NESTED} REASON and CONSTRUCT parts"
-            raise limits.limit_error(problem, self.origin)
+        self.graph_queries.spend()
         return replace(self._reason() if self.advance().upper() == "REASON" else self._construct(), line=line)
 
     def subquery(self) -> op.Operator:
@@ -122,6 +117,7 @@ class QueryParser(PatternParser):
         return replace(query, rules=tuple(rules))
 
     def _rule_set(self) -> Term | Document:
+        self.rule_sets.spend()
         if self.kind == "{":
             return parse_inline(self, f"inline {self.start} ")
         if self.kind == "iri" and self.base is None and not iris.is_absolute(path := self.unescaped(1)):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import islice
 
 import pyoxigraph
 
@@ -27,11 +28,13 @@ _WELL_KNOWN = {
     "dcterms": "http://purl.org/dc/terms/",
 }
 _LIKE_A_FRESH_NAME = re.compile(r"(?:[?$]|_:)(_[a-z]+[0-9]+)")
+_LONGEST_TAG = 255
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word of which this may be a misspelling."""
-    return next(iter(get_close_matches(word[:60], known, n=1, cutoff=0.76)), None)
+    # A comparison can take the cube of the words' length, and a query may declare thousands of prefixes.
+    return next(iter(get_close_matches(word[:20], list(islice(known, 500)), n=1, cutoff=0.76)), None)
 
 
 class TermParser(Lexer):
@@ -47,13 +50,14 @@ class TermParser(Lexer):
         self.base = base
         self.prefixes = dict(prefixes or {})
         self._last_fresh: dict[str, int] = {}
-        self._added_characters = 0
         # An N3 file may be longer than any query, and its allowance grows in step.
-        self._max_expansion = limits.MAX_EXPANSION * (1 + len(text) // (limits.MAX_BYTES + 1))
+        most = limits.EXPANSION.most * (1 + len(text) // (limits.MAX_BYTES + 1))
+        self.added_characters = limits.Allowance(limits.Limit(most, limits.EXPANSION.problem), origin)
 
     def take_over(self, other: "TermParser") -> None:
         """Reads on from the token where another parser stands, within what is left of its limits."""
-        self.text, self._nesting, self._added_characters = other.text, other._nesting, other._added_characters
+        self.text, self._nesting = other.text, other._nesting
+        self.tokens, self.added_characters = other.tokens, other.added_characters
         self._line, self._counted_to = other._line, other._counted_to
         self.seek(other.start)
 
@@ -113,6 +117,8 @@ class TermParser(Lexer):
     def _literal(self) -> Term:
         text = self.string()
         if self.kind == "language":
+            if len(self.token) > 1 + _LONGEST_TAG:
+                raise self.error(f"this language tag is longer than the limit of {_LONGEST_TAG} characters")
             try:
                 pyoxigraph.Literal("", language=self.token[1:])
             except ValueError as error:
@@ -128,7 +134,7 @@ class TermParser(Lexer):
             if self.base is None:
                 problem = f"{quote(self.token)} is a relative IRI, and there is no base"
                 raise self.error(problem, hint="write the IRI in full, or declare BASE <...> first")
-            self._count_characters(self.base)
+            self.added_characters.spend(len(self.base))
             text = iris.resolve(text, self.base)
         return self._accept_iri(text)
 
@@ -139,14 +145,8 @@ class TermParser(Lexer):
             if prefix not in _WELL_KNOWN and (near := nearest(prefix, self.prefixes)):
                 hint = f"did you mean '{near}:'? If not, {hint}"
             raise self.error(f"the prefix '{prefix}:' is not declared", hint=hint)
-        self._count_characters(self.prefixes[prefix])
+        self.added_characters.spend(len(self.prefixes[prefix]))
         return self._accept_iri(self.prefixes[prefix] + local.replace("\\", ""))
-
-    def _count_characters(self, added: str) -> None:
-        self._added_characters += len(added)
-        if self._added_characters > self._max_expansion:
-            problem = f"prefixes and the base add more than the limit of {self._max_expansion:,} characters"
-            raise limits.limit_error(problem, self.origin)
 
     def _accept_iri(self, text: str) -> str:
         try:

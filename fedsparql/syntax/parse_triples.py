@@ -24,7 +24,7 @@ class TripleParser(TermParser):
         self.block = 0
         """Where the current basic graph pattern starts, which identifies it."""
         self._block_of_label: dict[Term, int] = {}
-        self._pattern_count = 0
+        self._patterns = limits.Allowance(limits.PATTERNS, origin)
         self._in_template = False
 
     def template(self) -> tuple[op.Triple, ...]:
@@ -68,10 +68,7 @@ class TripleParser(TermParser):
         found.insert(place, self._pattern(subject, predicate, object_))
 
     def _pattern(self, subject: Var | Term, predicate: Var | Path, object_: Var | Term) -> op.Operator:
-        self._pattern_count += 1
-        if self._pattern_count > limits.MAX_PATTERNS:
-            problem = f"the query has more than the limit of {limits.MAX_PATTERNS:,} triple patterns"
-            raise limits.limit_error(f"{problem}; list many values with VALUES instead", self.origin)
+        self._patterns.spend()
         if isinstance(predicate, str):
             return op.Triple(subject, predicate, object_)
         if isinstance(predicate, paths.Inverse) and isinstance(predicate.path, str):
@@ -128,10 +125,12 @@ class TripleParser(TermParser):
         while True:
             steps = [self._path_element()]
             while self.accept("/"):
+                self._patterns.spend()
                 steps.append(self._path_element())
             choices.append(steps[0] if len(steps) == 1 else paths.Sequence(tuple(steps)))
             if not self.accept("|"):
                 return choices[0] if len(choices) == 1 else paths.Alternative(tuple(choices))
+            self._patterns.spend()
 
     def _path_element(self) -> Path:
         inverse = self.accept("^")

@@ -70,6 +70,6 @@ def _finish(parser: QueryParser, tree: T, expected: str) -> T:
     if parser.kind != "end":
         raise parser.unexpected(expected)
     # Every level costs at least a token, so most queries need no measuring.
-    if parser.tokens_read >= limits.MAX_DEPTH and isinstance(tree, Node):
+    if parser.tokens.spent >= limits.MAX_DEPTH and isinstance(tree, Node):
         limits.check_depth(tree, parser.origin)
     return tree

@@ -7,7 +7,7 @@ import pytest
 
 from fedsparql.algebra import operators as op
 from fedsparql.errors import LimitError
-from fedsparql.syntax.limits import MAX_BYTES, MAX_DEPTH, MAX_NESTING, MAX_PATTERNS
+from fedsparql.syntax.limits import MAX_BYTES, MAX_DEPTH, MAX_NESTING, PATTERNS
 from fedsparql.syntax.parser import parse_pattern, parse_query
 from fedsparql.syntax.writer import write_pattern, write_query
 
@@ -58,19 +58,19 @@ def test_nesting(around: str, opening: str, core: str, closing: str) -> None:
 )
 def test_depth_without_brackets(chain: Callable[[int], str]) -> None:
     assert write_query(parse_query(chain(MAX_DEPTH - 5)))
-    for length in (MAX_DEPTH, 20_000):
+    for length in (MAX_DEPTH, 2_000):
         with pytest.raises(LimitError, match="deeper than the limit of 500 levels"):
             parse_query(chain(length))
 
 
 def test_long_unions_and_disjunctions_are_not_deep() -> None:
-    assert parse_pattern("{} UNION " * 5_000 + "{} FILTER(" + "?x || " * 5_000 + "?x)")
+    assert parse_pattern("{} UNION " * 2_000 + "{} FILTER(" + "?x || " * 5_000 + "?x)")
 
 
 def test_patterns() -> None:
-    assert parse_pattern("?s ?p ?o . " * MAX_PATTERNS)
+    assert parse_pattern("?s ?p ?o . " * PATTERNS.most)
     with pytest.raises(LimitError, match="2,000 triple patterns"):
-        parse_pattern("?s ?p ?o . " * (MAX_PATTERNS + 1))
+        parse_pattern("?s ?p ?o . " * (PATTERNS.most + 1))
 
 
 def test_rows_of_values_are_not_patterns() -> None:
