@@ -1,5 +1,6 @@
 """Picks the format that an Accept header likes best."""
 
+import re
 from collections.abc import Mapping
 
 from aiohttp import web
@@ -14,6 +15,7 @@ _ALSO_KNOWN_AS = {
     "jsonld": ("application/json",),
     "rdfxml": ("application/xml",),
 }
+_QUOTED = re.compile(r'"[^"]*"')
 
 
 def negotiate(accept: str, offered: Mapping[str, Format]) -> Format:
@@ -37,11 +39,13 @@ def negotiate(accept: str, offered: Mapping[str, Format]) -> Format:
 
 def _wishes(accept: str) -> dict[str, float]:
     wishes: dict[str, float] = {}
-    for wish in accept.lower().split(","):
+    # A quoted parameter, such as a JSON-LD profile, may hold commas and semicolons.
+    for wish in _QUOTED.sub("", accept).lower().split(","):
         media_range, *parameters = map(str.strip, wish.split(";"))
         try:
             quality = next((float(each[2:]) for each in parameters if each.startswith("q=")), 1.0)
         except ValueError:
             continue
-        wishes.setdefault("*/*" if media_range == "*" else media_range, quality)
+        if 0 <= quality <= 1:
+            wishes.setdefault("*/*" if media_range == "*" else media_range, quality)
     return wishes

@@ -1,40 +1,59 @@
 """Reads a request of the SPARQL 1.1 Protocol."""
 
 import asyncio
-from collections.abc import Mapping
+import logging
 from dataclasses import replace
-from urllib.parse import parse_qs
+from functools import partial
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from fedsparql.algebra.operators import Dataset, Query
 from fedsparql.algebra.terms import Term, iri
 from fedsparql.federation.settings import Settings
 from fedsparql.planner.view import Scope
 from fedsparql.sources.source import is_writable
+from fedsparql.syntax.lexer import quote
 from fedsparql.syntax.parser import parse_query
 
 MAX_BODY = 4 * 1024 * 1024
+MAX_PARAMETERS = 10_000
 _LONG_QUERY = 20_000
 _FORM, _DIRECT = "application/x-www-form-urlencoded", "application/sparql-query"
 _NO_UPDATES = "this endpoint answers queries, and takes no updates\n"
+_UTF_8 = ("utf-8", "utf8")
+_EXTEND_ASCII = ("us-ascii", "ascii", "iso-8859-1", "latin1", "windows-1252")
+"""Some HTTP libraries declare one of these unasked, which does no harm while the text is ASCII."""
+_BROKEN_HTTP = (HttpProcessingError, web.RequestPayloadError)
 
-Parameters = Mapping[str, list[str]]
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], _BROKEN_HTTP))
+
+
+# aiohttp answers what is not HTTP with 400 itself, but would let any client fill the log with tracebacks.
+logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
+
+
+class Parameters(dict[str, list[str]]):
+    """The values that a request gives for each name, in its URL and its body."""
+
+    def __init__(self, endpoint: str) -> None:
+        self.endpoint = endpoint
+        """The URL that the client used, which is the base of a query that declares none."""
 
 
 async def read_parameters(request: web.Request) -> Parameters:
     if request.content_type == "application/sparql-update":
         raise web.HTTPUnsupportedMediaType(text=_NO_UPDATES)
-    try:
-        parameters = _form(request.rel_url.raw_query_string)
-        if request.method == "POST":
-            if request.content_type not in (_FORM, _DIRECT):
-                raise web.HTTPUnsupportedMediaType(text=f"send the query as {_FORM} or as {_DIRECT}\n")
-            body = (await request.read()).decode("utf-8-sig")
-            for name, values in (_form(body) if request.content_type == _FORM else {"query": [body]}).items():
-                parameters.setdefault(name, []).extend(values)
-    except UnicodeError:
-        raise web.HTTPBadRequest(text="the request is not in UTF-8\n") from None
+    parameters = Parameters(f"{request.scheme}://{request.host}{request.rel_url.raw_path}")
+    if not is_writable(iri(parameters.endpoint)):
+        raise web.HTTPBadRequest(text="the Host header is not a host\n")
+    fields = _form(request.rel_url.raw_query_string.encode(errors="surrogateescape"))
+    if request.method == "POST":
+        fields += await _posted(request)
+    for name, value in fields:
+        parameters.setdefault(_text(name), []).append(_text(value))
     if "update" in parameters:
         raise web.HTTPBadRequest(text=_NO_UPDATES)
     return parameters
@@ -42,9 +61,10 @@ async def read_parameters(request: web.Request) -> Parameters:
 
 async def read_query(parameters: Parameters) -> Query:
     if len(texts := parameters.get("query", [])) != 1:
-        raise web.HTTPBadRequest(text="give the query parameter exactly once\n")
-    is_long = len(texts[0]) > _LONG_QUERY
-    query = await asyncio.to_thread(parse_query, texts[0]) if is_long else parse_query(texts[0])
+        hint = "" if texts else f", or send the query itself as {_DIRECT}"
+        raise web.HTTPBadRequest(text=f"give the query parameter exactly once{hint}\n")
+    parse = partial(parse_query, texts[0], base=parameters.endpoint)
+    query = await asyncio.to_thread(parse) if len(texts[0]) > _LONG_QUERY else parse()
     default, named = _graphs(parameters, "default-graph-uri"), _graphs(parameters, "named-graph-uri")
     return replace(query, dataset=Dataset(default, named)) if default or named else query
 
@@ -57,7 +77,7 @@ def read_scope(parameters: Parameters, settings: Settings) -> Scope:
         case ["linked"]:
             scope = "linked"
         case _:
-            raise web.HTTPBadRequest(text="scope must be 'linked' or 'all'\n")
+            raise web.HTTPBadRequest(text="scope must be 'linked' or 'all', and given once\n")
     if scope != settings.scope and not settings.client_scope:
         raise web.HTTPForbidden(
             text=f"this server answers in scope '{settings.scope}' only; see client_scope\n"
@@ -67,12 +87,63 @@ def read_scope(parameters: Parameters, settings: Settings) -> Scope:
 
 def read_switch(parameters: Parameters, name: str) -> bool:
     if (values := parameters.get(name, ["false"])) not in (["true"], ["false"]):
-        raise web.HTTPBadRequest(text=f"{name} must be 'true' or 'false'\n")
+        raise web.HTTPBadRequest(text=f"{name} must be 'true' or 'false', and given once\n")
     return values == ["true"]
 
 
-def _form(text: str) -> dict[str, list[str]]:
-    return parse_qs(text, keep_blank_values=True, errors="strict")
+async def _posted(request: web.Request) -> list[tuple[bytes, bytes]]:
+    if request.content_type not in (_FORM, _DIRECT):
+        raise web.HTTPUnsupportedMediaType(text=f"send the query as {_FORM} or as {_DIRECT}\n")
+    if any(each.lower() not in ("", "identity") for each in request.headers.getall("Content-Encoding", ())):
+        raise web.HTTPUnsupportedMediaType(
+            text="send the body uncompressed, with no Content-Encoding\n",
+            headers={"Accept-Encoding": "identity"},
+        )
+    body = await _body(request)
+    fields = _form(body) if request.content_type == _FORM else [(b"query", body)]
+    charset = (request.charset or "utf-8").lower()
+    if charset not in _UTF_8 and not (charset in _EXTEND_ASCII and all(v.isascii() for _, v in fields)):
+        raise web.HTTPUnsupportedMediaType(text=f"send the request in UTF-8, not in {quote(charset)}\n")
+    return fields
+
+
+async def _body(request: web.Request) -> bytes:
+    body = bytearray()
+    try:
+        while max(len(body), request.content_length or 0) <= MAX_BODY:
+            if not (piece := await request.content.readany()):
+                return bytes(body)
+            body += piece
+    except _BROKEN_HTTP:
+        raise web.HTTPBadRequest(text="the body is cut short, or its chunks are malformed\n") from None
+    raise web.HTTPRequestEntityTooLarge(
+        MAX_BODY, len(body), text=f"the size of the body is past the limit of {MAX_BODY:,} bytes\n"
+    )
+
+
+def _form(content: bytes) -> list[tuple[bytes, bytes]]:
+    if content.count(b"&") >= MAX_PARAMETERS:
+        problem = f"the request has more than the limit of {MAX_PARAMETERS:,} parameters\n"
+        raise web.HTTPBadRequest(text=problem)
+    fields = (field.partition(b"=") for field in content.split(b"&") if field)
+    return [(_unquoted(name), _unquoted(value)) for name, _, value in fields]
+
+
+def _unquoted(content: bytes) -> bytes:
+    """`urllib` lets a stray `%` pass, and would hold up every other query while it reads a long form."""
+    escaped = content.replace(b"+", b" ").replace(b"\\", b"\\\\").replace(b"%", b"\\x")
+    try:
+        return escaped.decode("unicode_escape").encode("latin-1")
+    except UnicodeError:
+        problem = "the request is not percent-encoded: a '%' needs two hex digits, and is itself written %25"
+        raise web.HTTPBadRequest(text=f"{problem}\n") from None
+
+
+def _text(content: bytes) -> str:
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeError:
+        raise web.HTTPBadRequest(text="the request is not in UTF-8\n") from None
 
 
 def _graphs(parameters: Parameters, name: str) -> tuple[Term, ...]:
