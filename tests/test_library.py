@@ -10,7 +10,7 @@ from tests.support import library
 from tests.support.answers import ask, read_rows, rows_of
 from tests.support.commands import fedsparql, request, server
 from tests.support.endpoints import Endpoint, oxigraph_server
-from tests.support.library import QUERIES, SCOPES, expected, masked, query_numbered
+from tests.support.library import QUERIES, SCOPES, assert_all_answers, expected, masked, query_numbered
 
 each_query = pytest.mark.parametrize("query", QUERIES, ids=lambda path: path.stem)
 each_scope = pytest.mark.parametrize("scope", SCOPES)
@@ -26,15 +26,6 @@ def federation(library_endpoints):
 def url(library_endpoints):
     with server(*library.options(library_endpoints), "--client-scope") as running:
         yield running.url
-
-
-def assert_all_answers(federation):
-    assert len(QUERIES) == 17
-    for query in QUERIES:
-        for scope in SCOPES:
-            assert masked(ask(federation, query.read_text(), scope=scope)) == expected(query, scope), (
-                query.name
-            )
 
 
 @each_query

@@ -49,13 +49,14 @@ def index(rules: tuple[str, ...], output: str | None, **given: Any) -> None:
     help="[default: table on a terminal, else tsv, or turtle for a graph]",
 )
 @options.proof
+@click.option("--partial", is_flag=True, help="Answer without the sources that fail, and name them.")
 @options.for_queries
-def query(query: str, format_: str | None, proof: bool, **given: Any) -> None:
+def query(query: str, format_: str | None, proof: bool, partial: bool, **given: Any) -> None:
     """Answer QUERY: its text, a file, or - for standard input."""
     from fedsparql.cli import commands
 
     answer = commands.prove if proof else commands.query
-    commands.run(answer(options.settings_from(given), commands.read_query(query), format_))
+    commands.run(answer(options.settings_from(given), commands.read_query(query), format_, partial))
 
 
 @cli.command()
@@ -100,6 +101,7 @@ def reason(files: tuple[str, ...], format_: str | None, proof: bool, **given: An
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option("--port", type=options.PORT, default=8000, show_default=True, help="0 picks a free one.")
 @click.option("--client-scope", is_flag=True, default=None, help="Let clients pick the scope.")
+@click.option("--max-queries", metavar="N", type=click.IntRange(min=1), help="At a time.  [default: 256]")
 @options.for_queries
 def serve(host: str, port: int, **given: Any) -> None:
     """Serve the SPARQL endpoint at /sparql."""

@@ -1,6 +1,7 @@
 """What the commands do."""
 
 import asyncio
+import logging
 import os
 import re
 import shutil
@@ -31,7 +32,7 @@ from fedsparql.index.file import write_index
 from fedsparql.index.report import describe_index
 from fedsparql.planner.wants import reads_the_view
 from fedsparql.sources.guard import public_name
-from fedsparql.sources.source import all_rows
+from fedsparql.sources.holding import gathered
 from fedsparql.syntax.parser import parse_query
 
 _SPOOL_BYTES = 32 * 1024 * 1024
@@ -62,7 +63,7 @@ def index(settings: Settings, output: str | None) -> None:
         click.echo(f"\nWrote {output}")
 
 
-async def query(settings: Settings, query: Query, format_: str | None) -> None:
+async def query(settings: Settings, query: Query, format_: str | None, partial: bool) -> None:
     """Prints nothing until the answer is whole: a cut one could be taken for all there is."""
     if format_ is None:
         format_ = "table" if sys.stdout.isatty() else "tsv" if "tsv" in formats_for(query) else "turtle"
@@ -76,9 +77,9 @@ async def query(settings: Settings, query: Query, format_: str | None) -> None:
                 tell(f"warning: there is no data to query; give --data, or run where {DEFAULT_FILE} is")
             if sys.stderr.isatty():
                 tell(*await core.overview())
-            async with core.run(query) as running:
+            async with core.run(query, partial=partial) as running:
                 if writer is None:
-                    rows = await all_rows(running.batches)
+                    rows = await gathered(running.batches)
                 else:
                     spool.write(writer.head)
                     async for batch in running.batches:
@@ -93,13 +94,13 @@ async def query(settings: Settings, query: Query, format_: str | None) -> None:
             sys.stdout.buffer.flush()
 
 
-async def prove(settings: Settings, query: Query, format_: str | None) -> None:
+async def prove(settings: Settings, query: Query, format_: str | None, partial: bool) -> None:
     if format_ not in (None, "table", *GRAPH_FORMATS):
         raise click.BadParameter(
             f"proofs are text, or one of {', '.join(GRAPH_FORMATS)}", param_hint="--format"
         )
-    async with opened(settings) as core, core.run(query, proves=True) as running:
-        await all_rows(running.batches)
+    async with opened(settings) as core, core.run(query, proves=True, partial=partial) as running:
+        await gathered(running.batches)
         warn(running.warnings)
     print_proofs(running.proofs(), query.prefixes, format_)
 
@@ -117,6 +118,8 @@ async def rewrite(settings: Settings, query: Query) -> None:
 async def serve(settings: Settings, host: str, port: int) -> None:
     from fedsparql.server import serving
 
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
+    logging.getLogger("fedsparql").setLevel(logging.INFO)
     async with opened(settings, for_strangers=True) as core:
         tell(*await core.overview())
         async with serving(core, host, port) as url:

@@ -50,6 +50,12 @@ _SHARED: list[Callable[[Any], Any]] = [
         type=click.FloatRange(min=0),
         help="For a whole query; 0 is none.  [default: 300]",
     ),
+    click.option(
+        "--max-rows", metavar="N", type=click.IntRange(min=1), help="That a query may hold in memory."
+    ),
+    click.option(
+        "--contact", metavar="TEXT", help="An address for the sources' operators, in the User-Agent."
+    ),
     click.option("--no-cache", is_flag=True, default=None, help="Keep no answers between queries."),
 ]
 

@@ -7,13 +7,14 @@ from typing import Any
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Row, Term, integer, is_blank, is_literal, literal, text_of
 from fedsparql.algebra.variables import possible
-from fedsparql.engine import oxigraph
+from fedsparql.engine import oxigraph, texts
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.expressions import column
 from fedsparql.engine.functions import Column
 from fedsparql.engine.ordering import ranks
 from fedsparql.engine.rows import Keys
 from fedsparql.engine.streams import batched
+from fedsparql.sources.holding import Holding
 from fedsparql.sources.source import Batches, is_writable
 
 
@@ -21,6 +22,7 @@ from fedsparql.sources.source import Batches, is_writable
 async def _run_group(group: op.Group, execution: Execution, keys: Keys | None) -> Batches:
     """Only the aggregates' arguments are kept, and not the rows."""
     groups: dict[tuple[Term | None, ...], list[list[Any]]] = {}
+    holding = Holding()
     if not group.keys:
         groups[()] = [[] for _ in group.aggregates]
     if keys is not None and not (keys := keys.only(group.keys)).variables:
@@ -28,6 +30,7 @@ async def _run_group(group: op.Group, execution: Execution, keys: Keys | None) -
     else:
         async with aclosing(execution.run(group.input, keys)) as inputs:
             async for rows in inputs:
+                holding.add(len(rows))
                 columns = [await _arguments(each, group, rows, execution) for each in group.aggregates]
                 for row, *arguments in zip(rows, *columns, strict=True):
                     if (kept := groups.get(key := tuple(map(row.get, group.keys)))) is None:
@@ -74,11 +77,16 @@ def _apply(aggregate: op.Aggregate, groups: list[Column]) -> Column:
         for index, values in enumerate(groups)
         if values and all(term and is_literal(term) and is_writable(term) for term in set(values))
     }
+    texts.count_computed(sum(sum(map(len, terms)) for terms in sound.values()))
     computed = oxigraph.aggregate(aggregate.function, list(sound.values()))
     results = dict(zip(sound, computed, strict=True))
     return [results.get(i) if values else integer(0) for i, values in enumerate(groups)]
 
 
 def _concatenated(values: Column, separator: str) -> Term | None:
-    texts = [text_of(term) for term in values if term and not is_blank(term)]
-    return literal(separator.join(texts)) if len(texts) == len(values) else None
+    terms = [term for term in values if term and not is_blank(term)]
+    if len(terms) < len(values):
+        return None
+    texts.check_value("GROUP_CONCAT", length := sum(map(len, terms)) + len(separator) * len(terms))
+    texts.count_computed(length)
+    return literal(separator.join(map(text_of, terms)))

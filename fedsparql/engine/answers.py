@@ -12,6 +12,7 @@ from fedsparql.engine.execution import Execution
 from fedsparql.engine.graphs import instances
 from fedsparql.engine.rows import Seen
 from fedsparql.engine.streams import mapped
+from fedsparql.engine.texts import length_of_rows, portions
 from fedsparql.reasoning.lists import Triple
 from fedsparql.sources.source import Batches
 
@@ -38,7 +39,8 @@ async def answer(query: op.Query, execution: Execution) -> Batches:
             )
         async with aclosing(mapped(batches, execution.relabeller)) as relabelled:
             async for batch in relabelled:
-                yield batch
+                for portion in portions(batch, length_of_rows):
+                    yield portion
     finally:
         await execution.close()
 

@@ -10,13 +10,15 @@ from fedsparql.algebra.tree import walk
 from fedsparql.algebra.variables import FreshVariables, certain, possible
 from fedsparql.engine.rows import Key
 from fedsparql.planner.plan import Request
-from fedsparql.sources.source import BLANK_NODE
+from fedsparql.sources.source import BLANK_NODE, Source
 
 
-def selection(request: Request, pattern: op.Operator) -> op.Operator:
-    """The SELECT that asks for the request's rows of this pattern."""
+def selection(request: Request, pattern: op.Operator, source: Source) -> op.Operator:
+    """The SELECT that asks for the request's rows of this pattern. Those of a set may come more than once."""
     if request.piece.is_set:
-        return op.Distinct(op.Project(pattern, request.variables))
+        shown = op.Project(pattern, (*request.variables, *dict(request.piece.datatypes)))
+        # Virtuoso's DISTINCT fails on a column that has both IRIs and numbers.
+        return shown if source.is_virtuoso else op.Distinct(shown)
     return pattern if possible(pattern) == request.variables else op.Project(pattern, request.variables)
 
 

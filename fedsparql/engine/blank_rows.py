@@ -19,7 +19,8 @@ from fedsparql.engine.execution import Execution
 from fedsparql.engine.rows import RowIndex, Seen, with_names
 from fedsparql.errors import FedSparqlError
 from fedsparql.planner.plan import LOCAL, Request
-from fedsparql.sources.source import Source, all_rows
+from fedsparql.sources.holding import gathered
+from fedsparql.sources.source import Source
 
 
 def shared_variables(request: Request) -> list[Var]:
@@ -59,12 +60,15 @@ async def _fetch(source: Source, requests: list[Request], execution: Execution) 
 
     def branch(index: int, request: Request) -> op.Operator:
         has_blank = any_of(call("ISBLANK", variable) for variable in shared_variables(request))
-        return op.Extend(
-            selection(request, op.Filter(request.piece.pattern, has_blank)), number, integer(index)
-        )
+        rows = selection(request, op.Filter(request.piece.pattern, has_blank), source)
+        return op.Extend(rows, number, integer(index))
 
-    execution.measure(requests[0]).requests += 1
-    reply = await all_rows(source.select(op.union(*(branch(*each) for each in enumerate(requests)))))
+    branches = [branch(*each) for each in enumerate(requests)]
+    reply: list[Row] = []
+    # Virtuoso keeps its labels from one reply to the next, and cannot page through more than 20 columns.
+    for query in branches if source.is_virtuoso else [op.union(*branches)]:
+        execution.measure(requests[0]).requests += 1
+        reply += await gathered(source.select(query))
     is_local = any(request.source == LOCAL for request in requests)
     prefix = reply_prefix(f"{_mark(source)} {next(execution.numbers)}", is_local)
     by_request: dict[str, list[Row]] = {}

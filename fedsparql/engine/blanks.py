@@ -5,6 +5,7 @@ where the node came from. Results are labelled afresh on their way out.
 """
 
 from fedsparql.algebra.terms import Row, Term
+from fedsparql.sources.source import has_blank
 
 _LOCAL_ENDPOINT = "_:local "
 
@@ -57,7 +58,3 @@ class Relabeller:
 
     def label(self, blank: Term) -> Term:
         return self._labels.setdefault(blank, f"_:b{len(self._labels)}")
-
-
-def has_blank(row: Row) -> bool:
-    return "_" in [term[0] for term in row.values()]

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Collection, Coroutine, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from functools import cached_property, singledispatch
@@ -20,8 +20,9 @@ from fedsparql.planner.view import View
 from fedsparql.reasoning.facts import Facts
 from fedsparql.reasoning.proofs import Step
 from fedsparql.reasoning.workers import Workers
+from fedsparql.sources.holding import gathered
 from fedsparql.sources.registry import Sources
-from fedsparql.sources.source import Batches, all_rows
+from fedsparql.sources.source import Batches
 
 T = TypeVar("T")
 
@@ -73,6 +74,8 @@ class Execution:
     """By the `id` of each operator, if they are wanted."""
     proofs: dict[int, list[Step]] | None = None
     """By the number of each definition, if they are wanted."""
+    lacking: Collection[str] = ()
+    """The sources that a partial answer does without."""
     graphs: dict[int, asyncio.Task[Facts]] = field(default_factory=dict)
     numbers: "count[int]" = field(default_factory=count)
     """For the labels of new blank nodes."""
@@ -98,14 +101,14 @@ class Execution:
 
     def whole(self, operator: Operator) -> asyncio.Task[RowIndex]:
         async def fetch() -> RowIndex:
-            return RowIndex(await all_rows(self.run(operator, None)), self.environment.respelt)
+            return RowIndex(await gathered(self.run(operator, None)), self.environment.respelt)
 
         return self.shared(id(operator), fetch, keeping=operator)
 
     async def look_up(self, operator: Operator, keys: Keys) -> RowIndex:
         if isinstance(operator, Fetch) or not keys.variables:
             return await asyncio.shield(self.whole(operator))
-        return RowIndex(await all_rows(self.run(operator, keys)), self.environment.respelt)
+        return RowIndex(await gathered(self.run(operator, keys)), self.environment.respelt)
 
     def shared(
         self, key: object, work: Callable[[], Coroutine[Any, Any, T]], keeping: object = None

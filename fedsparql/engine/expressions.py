@@ -14,7 +14,7 @@ from fedsparql.engine.execution import Execution
 from fedsparql.engine.functions import Column
 from fedsparql.engine.rows import Keys
 from fedsparql.planner.plan import OWN, Outer
-from fedsparql.sources.source import all_rows
+from fedsparql.sources.holding import gathered
 
 
 async def holds(condition: Expression, rows: list[Row], execution: Execution) -> list[bool]:
@@ -94,7 +94,7 @@ async def _exists(pattern: op.Operator, rows: list[Row], execution: Execution) -
         table = op.Values((outer.number, *outer.variables), tuple((n, *key) for key, n in numbers.items()))
         given = transform(pattern, lambda node: table if node == outer else node)
         wanted = Keys((outer.number,), [(number,) for number in numbers.values()])
-        found = {row[outer.number] for row in await all_rows(execution.run(given, wanted))}
+        found = {row[outer.number] for row in await gathered(execution.run(given, wanted))}
         return [numbers[key] in found for key in keys]
     shared = tuple(variable for variable in possible(pattern) if any(variable in row for row in rows))
     if not shared:
@@ -105,7 +105,7 @@ async def _exists(pattern: op.Operator, rows: list[Row], execution: Execution) -
 
 
 async def _has_a_row(pattern: op.Operator, execution: Execution) -> bool:
-    return bool(await all_rows(execution.run(op.Slice(pattern, limit=1), None)))
+    return bool(await gathered(execution.run(op.Slice(pattern, limit=1), None)))
 
 
 def _outer_of(node: op.Operator) -> Outer | None:

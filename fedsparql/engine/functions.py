@@ -4,6 +4,7 @@ Oxigraph computes with values. What depends on a term's spelling, or meets an IR
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 from fedsparql.algebra.terms import (
@@ -20,7 +21,7 @@ from fedsparql.algebra.terms import (
     literal,
     text_of,
 )
-from fedsparql.engine import oxigraph
+from fedsparql.engine import oxigraph, texts
 from fedsparql.sources.source import is_writable
 from fedsparql.syntax.iris import is_absolute, resolve
 
@@ -48,7 +49,8 @@ def apply(function: str, columns: Sequence[Column], size: int) -> Column:
         return oxigraph.apply(function, [()] * size)
     rows = list(zip(*columns, strict=True))
     if own := _OF_TERMS.get(function):
-        return [None if None in row else own(*row) for row in rows]
+        values = {row: own(*row) for row in dict.fromkeys(rows) if None not in row}
+        return list(map(values.get, rows))
     results: dict[tuple[Term | None, ...], Term | None] = {}
     literals = []
     for row in dict.fromkeys(rows):
@@ -59,7 +61,12 @@ def apply(function: str, columns: Sequence[Column], size: int) -> Column:
             literals.append(terms)
         else:
             results[row] = _of_other_terms(function, terms)
-    results.update(zip(literals, oxigraph.apply(function, literals), strict=True))
+    longest = partial(texts.longest_result, function)
+    for portion in texts.portions(literals, longest):
+        texts.check_value(function, longest(portion))
+        computed = oxigraph.apply(function, portion)
+        texts.count_computed(sum(len(term) for term in computed if term and term[-1] != ">"))
+        results.update(zip(portion, computed, strict=True))
     return list(map(results.get, rows))
 
 

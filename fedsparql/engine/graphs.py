@@ -17,8 +17,8 @@ from fedsparql.planner.plan import Given, Lookup, Materialise, Through
 from fedsparql.reasoning.facts import Facts
 from fedsparql.reasoning.inference import infer
 from fedsparql.reasoning.lists import Triple
+from fedsparql.sources.errand import warn
 from fedsparql.sources.source import Batches
-from fedsparql.sources.warnings import warn
 
 
 def instances(template: Iterable[Sequence[Var | Term]], row: Row, execution: Execution) -> Iterator[Triple]:

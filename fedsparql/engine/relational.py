@@ -17,7 +17,8 @@ from fedsparql.engine.ordering import ranks
 from fedsparql.engine.rows import Keys, Seen, extended
 from fedsparql.engine.streams import batched, mapped, merged, overlapped
 from fedsparql.planner.plan import Merge
-from fedsparql.sources.source import Batches, all_rows
+from fedsparql.sources.holding import Holding, gathered
+from fedsparql.sources.source import Batches
 
 
 @evaluate.register
@@ -121,8 +122,8 @@ async def _sliced(window: op.Slice, execution: Execution) -> Batches:
 
 @evaluate.register
 async def _run_order_by(order: op.OrderBy, execution: Execution, keys: Keys | None) -> Batches:
-    rows = await all_rows(execution.run(order.input, keys))
-    positions = list(range(len(rows)))
+    rows = await gathered(execution.run(order.input, keys))
+    positions, _holding = list(range(len(rows))), Holding(len(rows))
     for key in reversed(order.keys):
         values = await column(key.expression, rows, execution)
         rank = list(map(ranks(values).__getitem__, values))

@@ -8,12 +8,14 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Row, Term, Var, keeps_spelling, tag_spellings
 from fedsparql.engine.bind import bindable, bound, bound_to_blanks, selection
 from fedsparql.engine.blank_rows import blank_rows, is_in_blank_rows, shared_variables
-from fedsparql.engine.blanks import has_blank, is_embedded_blank, labelled, reply_prefix
+from fedsparql.engine.blanks import is_embedded_blank, labelled, reply_prefix
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.rows import Key, Keys, Seen, with_names
 from fedsparql.engine.streams import batched, flattened, mapped, overlapped
+from fedsparql.planner import virtuoso
 from fedsparql.planner.plan import LOCAL, Request, is_service
-from fedsparql.sources.source import Batches, Source, all_rows, is_writable
+from fedsparql.sources.holding import gathered
+from fedsparql.sources.source import Batches, Source, has_blank, is_writable
 
 
 @evaluate.register
@@ -30,8 +32,11 @@ class _Asking:
 
     async def rows(self, keys: Keys | None) -> Batches:
         source = self._execution.environment.sources[self._request.source]
+        if source.name in self._execution.lacking:
+            return
+        await source.greet()
         if keys is None:
-            replies = self._ask(source, self._piece.pattern)
+            replies = self._ask(source, self._piece.pattern, as_one=True)
         elif (usable := self._usable(keys, source)).variables:
             replies = self._ask_in_batches(source, usable)
         else:
@@ -53,11 +58,18 @@ class _Asking:
             # A store that respells "01" would answer it with the rows of "1" a second time.
             if not self._piece.is_set and not (keeps_spelling(term) and term not in spellings):
                 return False
+            if source.is_virtuoso and virtuoso.matches_by_value(term):
+                return self._piece.is_set and not virtuoso.is_rounded(term) and is_writable(term)
             return term[0] == "_" or source.is_embedded or is_writable(term)
 
         spellings = self._execution.environment.spellings
         keys = keys.only(bindable(self._piece.pattern))
-        return keys.only([v for v in keys.variables if all(map(can_send, self._all_spellings(keys, v)))])
+        usable = [v for v in keys.variables if all(map(can_send, self._all_spellings(keys, v)))]
+        if source.is_virtuoso and len(usable) > 1:
+            # Given VALUES of several columns, it scans, and misses literals.
+            subjects = {each.subject for each in op.patterns_of(self._piece.pattern)}
+            usable = [max(usable, key=lambda v: (v in subjects, len(keys.column(v))))]
+        return keys.only(usable)
 
     def _all_spellings(self, keys: Keys, variable: Var) -> Iterator[Term]:
         for term in keys.column(variable):
@@ -76,7 +88,7 @@ class _Asking:
                 yield bind(self._piece.pattern, keys.variables, batch)
 
         async def ask(pattern: op.Operator) -> list[Row]:
-            return await all_rows(self._ask(source, pattern))
+            return await gathered(self._ask(source, pattern, as_one=False))
 
         return flattened(overlapped(patterns(), ask, self._execution.environment.width))
 
@@ -99,7 +111,9 @@ class _Asking:
                 return [term] if is_embedded_blank(term) else []
             self._needs_blank_rows |= is_in_blank_rows(term, source)
             return []
-        if term[0] == '"':
+        if term[0] == '"' and source.is_virtuoso:
+            found = virtuoso.spellings(term)
+        elif term[0] == '"':
             found = self._execution.environment.spellings.get(term) or list(tag_spellings(term))
         elif variable in self._piece.renamed:
             found = self._execution.view.spellings(self._request.source, term, self._piece.meets_links)
@@ -107,11 +121,11 @@ class _Asking:
             found = [term]
         return list(filter(is_writable, found)) if source.is_embedded else found
 
-    async def _ask(self, source: Source, pattern: op.Operator) -> Batches:
+    async def _ask(self, source: Source, pattern: op.Operator, as_one: bool) -> Batches:
         self._execution.measure(self._request).requests += 1
         prefix = reply_prefix(next(self._execution.numbers), self._request.source == LOCAL)
         shared = shared_variables(self._request)
-        async with aclosing(source.select(selection(self._request, pattern))) as batches:
+        async with aclosing(source.select(selection(self._request, pattern, source), as_one)) as batches:
             async for batch in batches:
                 if not source.is_embedded and any(map(has_blank, batch)):
                     kept = [row for row in batch if not any(row.get(v, "<")[0] == "_" for v in shared)]

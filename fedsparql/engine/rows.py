@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from fedsparql.algebra.terms import Row, Term, Var
 from fedsparql.index.identity import Identity
 from fedsparql.planner.plan import Request
+from fedsparql.sources.holding import Holding
 
 Key: TypeAlias = tuple[Term, ...]
 
@@ -50,6 +51,7 @@ class RowIndex:
 
     def __init__(self, rows: list[Row], respelt: Mapping[Term, Term]) -> None:
         self.rows = rows
+        self._holding = Holding(len(rows))
         self._respelt = respelt
         self._by_domain: dict[tuple[Var, ...], list[Row]] = {}
         for row in rows:
@@ -97,6 +99,7 @@ class Seen:
         self._variables = variables
         self._respelt: Mapping[Any, Term] = respelt or {}
         self._seen: set[tuple[Term | None, ...]] = set()
+        self._holding = Holding()
 
     def __call__(self, rows: list[Row]) -> list[Row]:
         seen, variables, respelt, new = self._seen, self._variables, self._respelt, []
@@ -107,6 +110,7 @@ class Seen:
             if key not in seen:
                 seen.add(key)
                 new.append(row)
+        self._holding.add(len(new))
         return new
 
 
@@ -121,6 +125,8 @@ def extended(rows: Iterable[Row], variable: Var, values: Iterable[Term | None]) 
 
 def with_names(rows: list[Row], request: Request, identity: Identity) -> list[Row]:
     """Replaces aliases by names, in place, in rows that have just come from a source."""
+    for variable, datatype in request.piece.datatypes:
+        rows = [row for row in rows if row.pop(variable, datatype).endswith(datatype)]
     if names := identity.names:
         for variable in request.piece.renamed:
             for row in rows:

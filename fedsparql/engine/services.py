@@ -11,13 +11,14 @@ from fedsparql.engine.streams import batched, merged
 from fedsparql.errors import QueryError, SourceError
 from fedsparql.planner.plan import Dispatch, Silent
 from fedsparql.planner.services import addressed
-from fedsparql.sources.source import Batches, all_rows
+from fedsparql.sources.holding import gathered
+from fedsparql.sources.source import Batches
 
 
 @evaluate.register
 async def _run_silent(silent: Silent, execution: Execution, keys: Keys | None) -> Batches:
     try:
-        rows = await all_rows(execution.run(silent.input, keys))
+        rows = await gathered(execution.run(silent.input, keys))
     except SourceError:
         rows = [{}]
     async with aclosing(batched(rows)) as batches:

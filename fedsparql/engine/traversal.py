@@ -8,7 +8,8 @@ from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.rows import Keys
 from fedsparql.engine.streams import batched
 from fedsparql.planner.plan import Closure, Describe
-from fedsparql.sources.source import Batches, all_rows
+from fedsparql.sources.holding import Holding, gathered
+from fedsparql.sources.source import Batches
 
 
 @evaluate.register
@@ -20,7 +21,7 @@ async def _run_closure(closure: Closure, execution: Execution, keys: Keys | None
     assert origins is not None or closure.grounded is None, "a path ran before the pattern that grounds it"
     if closure.nodes is not None:
         nodes = execution.run(closure.nodes, _keys(closure.start, origins))
-        origins = [row[closure.start] for row in await all_rows(nodes)]
+        origins = [row[closure.start] for row in await gathered(nodes)]
     await walk.explore(origins)
 
     def rows() -> Iterator[Row]:
@@ -47,6 +48,7 @@ class _Walk:
         self._closure = closure
         self._execution = execution
         self._near, self._far = (closure.end, closure.start) if is_backward else (closure.start, closure.end)
+        self._holding = Holding()
         self.steps: dict[Term, dict[Term, None]] = {}
         """Where one step leads from each node that has been looked up."""
 
@@ -60,6 +62,7 @@ class _Walk:
         frontier = list(dict.fromkeys(origins))
         while frontier:
             index = await self._execution.look_up(step, Keys((self._near,), [(node,) for node in frontier]))
+            self._holding.add(len(index.rows))
             for node in frontier:
                 self.steps[node] = dict.fromkeys(
                     row[self._far] for row in index.compatible({self._near: node})
@@ -91,7 +94,7 @@ def _keys(variable: Var, terms: Iterable[Term] | None) -> Keys | None:
 
 @evaluate.register
 async def _run_describe(describe: Describe, execution: Execution, keys: Keys | None) -> Batches:
-    rows = await all_rows(execution.run(describe.input, None))
+    rows = await gathered(execution.run(describe.input, None))
     found = (
         row.get(each) if isinstance(each, Var) else each
         for each in describe.resources

@@ -15,7 +15,7 @@ from fedsparql.federation.result import Proof as Proof
 from fedsparql.federation.result import Result
 from fedsparql.federation.settings import DEFAULT_FILE, load_settings
 from fedsparql.planner.view import Scope
-from fedsparql.sources.source import all_rows
+from fedsparql.sources.holding import gathered
 from fedsparql.syntax.parser import parse_query
 
 T = TypeVar("T")
@@ -44,12 +44,17 @@ class AsyncFederation:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def query(self, query: str, *, scope: Scope | None = None, proof: bool = False) -> Result:
-        """The whole answer, or an error: never a part of it. With `proof`, `Result.proof` can be asked."""
+    async def query(
+        self, query: str, *, scope: Scope | None = None, proof: bool = False, partial: bool = False
+    ) -> Result:
+        """The whole answer, or an error. With `proof`, `Result.proof` can be asked.
+
+        A `partial` answer does without the sources that fail, and names them in `Result.incomplete`.
+        """
         parsed = parse_query(query)
-        async with (await self._open()).run(parsed, _checked(scope), proves=proof) as run:
-            rows = await all_rows(run.batches)
-            return Result(parsed, rows, run.warnings, run.proofs() if proof else None)
+        async with (await self._open()).run(parsed, _checked(scope), proves=proof, partial=partial) as run:
+            rows = await gathered(run.batches)
+            return Result(parsed, rows, run.warnings, run.execution.lacking, run.proofs() if proof else None)
 
     async def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
         """The plan, for people to read. With `analyze` it is run, and each step is measured."""
@@ -97,8 +102,10 @@ class Federation:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def query(self, query: str, *, scope: Scope | None = None, proof: bool = False) -> Result:
-        return self._wait(self._federation.query(query, scope=scope, proof=proof))
+    def query(
+        self, query: str, *, scope: Scope | None = None, proof: bool = False, partial: bool = False
+    ) -> Result:
+        return self._wait(self._federation.query(query, scope=scope, proof=proof, partial=partial))
 
     def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
         return self._wait(self._federation.explain(query, analyze=analyze, scope=scope))

@@ -2,17 +2,21 @@
 
 import asyncio
 import sys
+import time
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import aclosing, asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
+from math import inf
 
 from fedsparql.algebra.n3 import atoms
 from fedsparql.algebra.operators import Query
-from fedsparql.algebra.terms import Term, Var, is_blank
+from fedsparql.algebra.terms import Term, Var, iri, is_blank
 from fedsparql.algebra.tree import walk
 from fedsparql.engine.answers import answer
 from fedsparql.engine.execution import Environment, Execution
-from fedsparql.errors import DeadlineError, LimitError, QueryError
+from fedsparql.engine.streams import batched
+from fedsparql.errors import DeadlineError, InputError, LimitError, QueryError, SourceError
 from fedsparql.federation.layout import Layout, parse_url
 from fedsparql.federation.nested import NestedPlanner
 from fedsparql.federation.settings import Settings
@@ -24,20 +28,25 @@ from fedsparql.reasoning.matching import filled
 from fedsparql.reasoning.proofs import Step, concatenated
 from fedsparql.reasoning.workers import Workers
 from fedsparql.sources.catalog import Catalog
+from fedsparql.sources.connections import Connections
 from fedsparql.sources.documents import Documents
 from fedsparql.sources.embedded import EmbeddedStore
-from fedsparql.sources.endpoint import Connections, Endpoint
+from fedsparql.sources.endpoint import Endpoint
+from fedsparql.sources.errand import Errand, current, warn, working_on
 from fedsparql.sources.guard import Guard
+from fedsparql.sources.holding import gathered
 from fedsparql.sources.kept_store import KeptStore
 from fedsparql.sources.links import MAX_IRIS
 from fedsparql.sources.local_data import LocalData
 from fedsparql.sources.local_endpoint import LocalEndpoint
 from fedsparql.sources.registry import Sources
-from fedsparql.sources.source import Batches, Source
-from fedsparql.sources.warnings import collected, warn
+from fedsparql.sources.source import Batches, Source, is_writable
 
 RECURSION_LIMIT = 10_000
 """The passes recurse, a few frames for each level of a tree whose depth the parser limits."""
+_LARGE_QUERY = 100
+"""A query of more nodes is planned in a thread, so that other queries go on."""
+_MOMENT = 0.002
 
 
 @dataclass(frozen=True)
@@ -71,11 +80,18 @@ class Core:
         layout = Layout(settings)
         allowed = [parse_url(prefix, "allow") for prefix in settings.allow]
         guard = Guard((remote.url for remote in layout.remotes.values()), allowed) if for_strangers else None
-        connections = Connections(settings.concurrency, guard)
+        connections = Connections(
+            settings.concurrency,
+            settings.rate,
+            settings.retries,
+            settings.max_reply,
+            settings.summary_ttl,
+            settings.contact,
+            guard,
+        )
+        remote = {k: Endpoint(r.url, connections, r.graph, r.settings) for k, r in layout.remotes.items()}
         local, respelt = await _open_local(settings, connections, for_strangers)
-        sources = {LOCAL: local} | {
-            k: Endpoint(r.url, connections, r.graph) for k, r in layout.remotes.items()
-        }
+        sources = {LOCAL: local, **remote}
         catalog = Catalog(
             sources,
             declared={key: remote.declared for key, remote in layout.remotes.items()},
@@ -98,48 +114,81 @@ class Core:
         await self.environment.sources.close()
 
     @asynccontextmanager
-    async def deadline(self) -> AsyncIterator[None]:
+    async def deadline(self, via: tuple[str, ...] = ()) -> AsyncIterator[Errand]:
+        seconds = self.settings.timeout or inf
+        errand = Errand(time.monotonic() + seconds, via=via, max_rows=self.settings.max_rows)
+        late: list[str] = []
+        noting = asyncio.get_running_loop().call_later(
+            min(seconds, 1e9) - _MOMENT, late.extend, errand.waiting_for
+        )
         try:
-            async with asyncio.timeout(self.settings.timeout or None) as timeout:
-                yield
+            with working_on(errand):
+                async with asyncio.timeout(self.settings.timeout or None) as timeout:
+                    yield errand
         except TimeoutError:
             if not timeout.expired():
                 raise
+            waiting = f", waiting for source {' and '.join(sorted(set(late)))}" if late else ""
             raise DeadlineError(
-                f"the query did not finish within {self.settings.timeout:g} s; "
+                f"the query did not finish within {self.settings.timeout:g} s{waiting}; "
                 "narrow it, or raise the timeout setting"
             ) from None
         except RecursionError:
             raise LimitError("the query has too many parts to plan; split it") from None
+        finally:
+            noting.cancel()
 
     @asynccontextmanager
     async def run(
-        self, query: Query, scope: Scope | None = None, *, proves: bool = False
+        self,
+        query: Query,
+        scope: Scope | None = None,
+        *,
+        proves: bool = False,
+        partial: bool = False,
+        via: tuple[str, ...] = (),
     ) -> AsyncIterator[Run]:
-        """Nothing but probes is sent until the batches are read. Leaving cancels whatever is left."""
+        """Leaving cancels whatever is left. Unless the answer may be `partial`, nothing but probes is sent
+        until the batches are read.
+        """
         if proves and not any(isinstance(node, Query) and node.rules for node in walk(query)):
             raise QueryError("proofs are of inferred triples, and this query has no REASON")
-        async with self.deadline():
-            with collected() as warnings:
-                query, execution, notes = await self._planned(query, scope or self.settings.scope, proves)
-                async with aclosing(answer(query, execution)) as batches:
-                    yield Run(execution, batches, warnings, notes)
+        async with self.deadline(via):
+            start = self._gathered_without_failures if partial else self._started
+            run = await start(query, scope or self.settings.scope, proves)
+            async with aclosing(run.batches):
+                yield run
 
-    async def _planned(self, query: Query, scope: Scope, proves: bool) -> tuple[Query, Execution, list[str]]:
+    async def _gathered_without_failures(self, query: Query, scope: Scope, proves: bool) -> Run:
+        """Starts again without each source that fails, so that no part of its answer is left in ours."""
+        current().patience = self.settings.timeout / 3 or None
+        lacking: list[str] = []
+        while True:
+            try:
+                run = await self._started(query, scope, proves, tuple(lacking))
+                return replace(run, batches=batched(await gathered(run.batches)))
+            except SourceError as error:
+                if error.source in (*lacking, self.environment.sources[LOCAL].name):
+                    raise
+                lacking.append(error.source)
+                warn(f"the answer is partial: {error}")
+
+    async def _started(self, query: Query, scope: Scope, proves: bool, lacking: tuple[str, ...] = ()) -> Run:
         self.environment.sources.check_addresses(query)
-        view = await self.catalog.view(query)
+        view = await self.catalog.view(query, lacking)
         for name in view.identity.capped:
             warn(f"{name} has reached {MAX_IRIS:,} IRIs, so the sources' further links were not followed")
         notes: list[str] = []
         if has_nested(query):
             query, plan, notes = await self.nested.plan(query, view, scope, proves)
+        elif next(islice(walk(query), _LARGE_QUERY, None), None):
+            plan = await asyncio.to_thread(plan_query, query, view, scope)
         else:
             plan = plan_query(query, view, scope)
-        return (
-            query,
-            Execution(plan, view, self.environment, query.base, proofs={} if proves else None),
-            notes,
+        execution = Execution(
+            plan, view, self.environment, query.base, proofs={} if proves else None, lacking=lacking
         )
+        return Run(execution, answer(query, execution), current().warnings, notes)
 
     async def overview(self) -> list[str]:
         """What was found and chosen, for people."""
@@ -157,10 +206,13 @@ async def _open_local(
     settings: Settings, connections: Connections, killable: bool
 ) -> tuple[Source, Mapping[Term, Term]]:
     if settings.local_endpoint:
-        endpoint = Endpoint(parse_url(settings.local_endpoint, "local_endpoint"), connections)
-        return LocalEndpoint(endpoint, settings.union_default_graph), {}
+        url, graph = parse_url(settings.local_endpoint, "local_endpoint"), settings.local.graph
+        if graph and not is_writable(iri(graph)):
+            raise InputError(f"local: the graph {graph!r} is not an IRI")
+        endpoint = Endpoint(url, connections, graph and iri(graph), settings.local)
+        return LocalEndpoint(endpoint, settings.union_default_graph and not graph), {}
     data = LocalData(settings.data, settings.store, settings.union_default_graph)
     if killable:
-        return await KeptStore.start(data)
+        return await KeptStore.start(data, settings.store_memory)
     loaded = await asyncio.to_thread(data.load)
     return EmbeddedStore(loaded), loaded.respelt

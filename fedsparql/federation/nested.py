@@ -20,7 +20,7 @@ from fedsparql.planner.view import Scope, View
 from fedsparql.reasoning import programs
 from fedsparql.reasoning.documents import BUILT_IN_PREFIX, OWL_RL, Text
 from fedsparql.sources.documents import Documents
-from fedsparql.sources.warnings import warn
+from fedsparql.sources.errand import warn
 from fedsparql.syntax.iris import is_absolute
 
 

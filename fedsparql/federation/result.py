@@ -50,14 +50,19 @@ def _proof_text(steps: Sequence[Step], number: int, prefixes: Mapping[str, str])
 
 
 class Result:
-    """A whole answer. It can be read more than once, and after its federation is closed.
+    """An answer. It can be read more than once, and after its federation is closed.
 
     A SELECT iterates as dicts from variable names to rdflib terms, with `None` for unbound. A CONSTRUCT,
     DESCRIBE or REASON iterates as triples. An ASK is true or false, as is any result that has rows or none.
     """
 
     def __init__(
-        self, query: Query, rows: list[Row], warnings: Iterable[str], steps: Sequence[Step] | None = None
+        self,
+        query: Query,
+        rows: list[Row],
+        warnings: Iterable[str],
+        incomplete: Iterable[str],
+        steps: Sequence[Step] | None,
     ) -> None:
         self._query = query
         self._rows = rows
@@ -65,6 +70,8 @@ class Result:
         self._blanks: dict[Term, rdflib.BNode] = {}
         self.variables: tuple[str, ...] = tuple(map(str, columns(query))) if query.form == "SELECT" else ()
         self.warnings: tuple[str, ...] = tuple(warnings)
+        self.incomplete: tuple[str, ...] = tuple(incomplete)
+        """The sources that a partial answer lacks."""
 
     def __len__(self) -> int:
         return len(self._rows)

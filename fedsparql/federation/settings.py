@@ -14,13 +14,13 @@ from fedsparql.errors import InputError
 from fedsparql.files import read_text
 from fedsparql.index.overrides import Override
 from fedsparql.reasoning.budgets import Budgets
+from fedsparql.sources.access import Access
 
 DEFAULT_FILE = "fedsparql.toml"
 
 
-class SourceSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class SourceSettings(Access, frozen=True, forbid_unknown_fields=True):
     url: str
-    graph: str | None = None
     prefixes: tuple[str, ...] | None = None
     predicates: tuple[str, ...] | None = None
 
@@ -29,6 +29,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     data: tuple[str, ...] = ()
     store: str | None = None
     local_endpoint: str | None = None
+    local: Access = Access()
     union_default_graph: bool = True
     link_rules: tuple[str, ...] = ()
     index: str | None = None
@@ -49,6 +50,13 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     summary_ttl: Annotated[float, msgspec.Meta(ge=0)] = 600
     batch_size: Annotated[int, msgspec.Meta(ge=1)] = 500
     concurrency: Annotated[int, msgspec.Meta(ge=1)] = 8
+    rate: Annotated[float, msgspec.Meta(ge=0)] = 0
+    retries: Annotated[int, msgspec.Meta(ge=0, le=100)] = 3
+    contact: Annotated[str, msgspec.Meta(pattern=r"\A[ -~]*\Z")] | None = None
+    max_rows: Annotated[int, msgspec.Meta(ge=1)] = 5_000_000
+    max_reply: Annotated[int, msgspec.Meta(ge=1)] = 1024
+    max_queries: Annotated[int, msgspec.Meta(ge=1)] = 256
+    store_memory: Annotated[int, msgspec.Meta(ge=64, le=10**9)] = 2048
     forward_chaining: bool = True
     max_selected: Annotated[int, msgspec.Meta(ge=0, le=10**12)] = Budgets.selected
     max_inferred: Annotated[int, msgspec.Meta(ge=0, le=10**12)] = Budgets.inferred
@@ -132,6 +140,8 @@ def _standard(name: str, value: Any, origin: str) -> Any:
         value = os.fspath(value)
     if name == "endpoints" and isinstance(value, str | list | tuple):
         return dict(split_endpoint(str(pair)) for pair in ([value] if isinstance(value, str) else value))
+    if name == "local" and isinstance(value, Mapping):
+        return {_known(k, Access.__struct_fields__, f"{origin}, in local"): v for k, v in value.items()}
     if name not in _LISTS:
         return value
     items = [value] if isinstance(value, str | Mapping) or not isinstance(value, Iterable) else value

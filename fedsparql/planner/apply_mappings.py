@@ -83,6 +83,8 @@ def _values(
         _instance(rule.restriction, {RESOURCE: near}, context),
     )
     if mapping.conversion is not None:
+        if source in context.view.virtuosos:  # It takes a blank node's label for its text.
+            pattern = op.Filter(pattern, call("!", call("ISBLANK", stated)))
         converted = op.Extend(pattern, far, substitute(mapping.conversion, {VALUE: stated}))
         pattern = op.Filter(converted, call("BOUND", far))
     if len(mapping.local) == 1:

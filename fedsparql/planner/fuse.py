@@ -59,8 +59,13 @@ def _fuse(operator: op.Operator, context: Context) -> Request:
     renamed = frozenset().union(*(piece.renamed for piece in pieces)).intersection(variables)
     split = frozenset().union(*(piece.split for piece in pieces)).intersection(variables)
     stops = tuple(dict.fromkeys(stop for piece in pieces for stop in piece.stops))
+    datatypes = tuple(each for piece in pieces for each in piece.datatypes)
     pattern = transform(operator, translate)
-    return Request(source, variables, Piece(pattern, is_set, renamed, split, meets_links, stops=stops))
+    return Request(
+        source,
+        variables,
+        Piece(pattern, is_set, renamed, split, meets_links, datatypes=datatypes, stops=stops),
+    )
 
 
 def _is_among(variable: Var, terms: list[Expression], negated: bool) -> Expression:

@@ -7,6 +7,7 @@ from fedsparql.algebra.terms import RDF_TYPE, Term, Var
 from fedsparql.algebra.tree import substitute
 from fedsparql.algebra.variables import possible
 from fedsparql.index.summaries import Shape, Summary
+from fedsparql.planner import virtuoso
 from fedsparql.planner.plan import LOCAL, Piece, Request
 from fedsparql.planner.view import Context, View
 
@@ -42,7 +43,11 @@ def request(
     renamed = tuple(end for end in ends.values() if isinstance(end, Var))
     split = frozenset(v for v in renamed if meets_links or _may_be_split(v, pattern, summary))
     variables = tuple(v for v in possible(pattern) if v in renamed or v in verbatim)
-    return Request(source, variables, Piece(pattern, True, frozenset(renamed), split, meets_links))
+    datatypes: dict[Var, Term] = {}
+    if source in view.virtuosos:
+        pattern, datatypes = virtuoso.with_literals_spelt(pattern, context.fresh)
+    piece = Piece(pattern, True, frozenset(renamed), split, meets_links, datatypes=tuple(datatypes.items()))
+    return Request(source, variables, piece)
 
 
 def shape_of(triple: op.Triple, in_named_graphs: bool = False) -> Shape:

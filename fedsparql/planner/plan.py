@@ -30,6 +30,8 @@ class Piece:
     """It may match the source's own links, of whose IRIs the summary knows nothing."""
     private: frozenset[Var] = frozenset()
     """The variables that nothing else in the plan reads, so that their blank nodes need not match."""
+    datatypes: tuple[tuple[Var, Term], ...] = ()
+    """Further variables to ask for, and the datatype that each must have for a row to count."""
     stops: tuple[str, ...] = field(default=(), compare=False)
     """Why it did not grow further, for `explain`."""
 

@@ -14,6 +14,7 @@ from fedsparql.algebra.expressions import Call, Expression, is_repeatable
 from fedsparql.algebra.terms import XSD, XSD_STRING, Var, is_iri, keeps_spelling
 from fedsparql.algebra.tree import Node, children, mentions, walk
 from fedsparql.algebra.variables import certain
+from fedsparql.planner import virtuoso
 from fedsparql.planner.plan import OWN, Merge, Request, is_service
 from fedsparql.planner.view import View
 
@@ -194,6 +195,27 @@ def _shows_a_variable_too_early(candidate: _Candidate) -> Iterator[str]:
             yield f"an inner group might see ?{variable} where it must find it unbound"
 
 
+def _is_more_than_virtuoso_gets_right(candidate: _Candidate) -> Iterator[str]:
+    """It compares any two terms, joins 1 with true, keeps "x" from "x"^^xsd:string, and loses rows of
+    nested groups. So it is left to match triples and to join them on resources, and little else.
+    """
+    if candidate.requests[0].source not in candidate.view.virtuosos:
+        return
+    match candidate.operator:
+        case op.Join():
+            if not all(virtuoso.is_basic(request.piece.pattern) for request in candidate.requests):
+                yield "Virtuoso loses rows when it joins nested groups"
+            triples = op.patterns_of(tuple(request.piece.pattern for request in candidate.requests))
+            for variable, _, _ in candidate.meetings():
+                if not any(variable == each.subject for each in triples):
+                    yield f"Virtuoso joins literals by other rules, and ?{variable} may be one"
+        case op.Filter(Request(piece=piece), condition):
+            if not (virtuoso.is_basic(piece.pattern) and virtuoso.tests_rightly(condition, piece.pattern)):
+                yield "Virtuoso compares and computes by other rules"
+        case _:
+            yield "Virtuoso is sent only triple patterns and simple tests"
+
+
 CONDITIONS: tuple[Callable[[_Candidate], Iterator[str]], ...] = (
     _joins_on_a_split_resource,
     _mixes_resources_and_spellings,
@@ -205,6 +227,7 @@ CONDITIONS: tuple[Callable[[_Candidate], Iterator[str]], ...] = (
     _loses_a_spelling,
     _computes_otherwise,
     _shows_a_variable_too_early,
+    _is_more_than_virtuoso_gets_right,
 )
 
 

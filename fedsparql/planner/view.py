@@ -28,6 +28,7 @@ class View:
     """Whether the local data is in the embedded store, and not at an endpoint."""
     graph_names: tuple[Term, ...] = ()
     """The named graphs, if the query needs them listed."""
+    virtuosos: frozenset[str] = frozenset()
 
     def is_embedded(self, source: str) -> bool:
         return self.embedded and source == LOCAL

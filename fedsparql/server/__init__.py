@@ -3,14 +3,17 @@
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from aiohttp import web
 from yarl import URL
 
 from fedsparql.errors import InputError
 from fedsparql.federation.core import Core
+from fedsparql.server.metrics import Metrics
 from fedsparql.server.protocol import MAX_BODY
 from fedsparql.server.sparql import SparqlRoute
+from fedsparql.server.visits import Door
 
 MAX_URL = 256 * 1024
 SHUTDOWN_SECONDS = 5
@@ -20,16 +23,19 @@ SHUTDOWN_SECONDS = 5
 async def serving(core: Core, host: str, port: int) -> AsyncIterator[str]:
     """Serves the federation for as long as this is entered, and gives the endpoint's URL."""
     app = web.Application(client_max_size=MAX_BODY)
-    route = SparqlRoute(core)
+    metrics = Metrics(core)
+    answer = partial(Door(core.settings.max_queries, metrics).receive, answer=SparqlRoute(core).answer)
     app.add_routes(
         [
-            web.get("/sparql", route.answer, allow_head=False),
-            web.post("/sparql", route.answer),
+            web.get("/sparql", answer, allow_head=False),
+            web.post("/sparql", answer),
             web.options("/sparql", _preflight),
+            web.get("/health", metrics.health),
+            web.get("/metrics", metrics.show),
             web.get("/", _to_endpoint),
         ]
     )
-    app.on_response_prepare.append(_allow_any_origin)
+    app.on_response_prepare.append(_add_headers)
     runner = web.AppRunner(
         app,
         handler_cancellation=True,
@@ -64,7 +70,8 @@ async def _preflight(request: web.Request) -> web.Response:
     return web.Response(status=204, headers=headers)
 
 
-async def _allow_any_origin(request: web.Request, response: web.StreamResponse) -> None:
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers["Access-Control-Allow-Origin"] = "*"
     response.headers["Access-Control-Expose-Headers"] = "*"
     response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Server"] = "fedsparql"

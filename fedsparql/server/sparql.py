@@ -12,21 +12,26 @@ from aiohttp import HttpVersion11, web
 
 from fedsparql import errors
 from fedsparql.algebra.operators import Query
+from fedsparql.algebra.terms import Row
 from fedsparql.engine.answers import graph_of
 from fedsparql.engine.formats import Writer, formats_for
-from fedsparql.engine.streams import cancel
+from fedsparql.engine.streams import cancel, mapped
 from fedsparql.federation.core import Core, Run
 from fedsparql.reasoning.proofs import PROOF_PREFIXES, as_graph
 from fedsparql.server.description import service_description
 from fedsparql.server.negotiation import negotiate
 from fedsparql.server.protocol import read_parameters, read_query, read_scope, read_switch
-from fedsparql.sources.endpoint import WARNING_HEADER
-from fedsparql.sources.source import Batches, all_rows
+from fedsparql.server.visits import CLIENT_LEFT, Visit
+from fedsparql.sources.client import INCOMPLETE_HEADER, WARNING_HEADER
+from fedsparql.sources.holding import gathered
+from fedsparql.sources.source import Batches
 
+BODY_SECONDS = 30
 HOLD_BYTES = 256 * 1024
 HOLD_SECONDS = 1.0
 _MAX_WARNINGS = 10
 _AS_THEY_ARE = " " + string.punctuation.replace("%", "")
+_IN_A_LIST = _AS_THEY_ARE.replace(",", "")
 
 _STATUSES: dict[type[Exception], int] = {
     errors.NotAllowedError: 403,
@@ -43,8 +48,15 @@ _log = logging.getLogger("fedsparql")
 class SparqlRoute:
     core: Core
 
-    async def answer(self, request: web.Request) -> web.StreamResponse:
-        parameters = await read_parameters(request)
+    async def answer(self, request: web.Request, visit: Visit) -> web.StreamResponse:
+        try:
+            async with asyncio.timeout(BODY_SECONDS):
+                parameters = await read_parameters(request)
+        except TimeoutError:
+            raise web.HTTPRequestTimeout(
+                text=f"the request did not arrive within {BODY_SECONDS} s\n"
+            ) from None
+        visit.query = parameters.get("query", [""])[0]
         if request.method == "GET" and "query" not in parameters:
             return service_description(request, self.core.settings)
         response = web.StreamResponse(headers={"Vary": "Accept"})
@@ -54,21 +66,38 @@ class SparqlRoute:
             shown = graph_of((), {**query.prefixes, **PROOF_PREFIXES})[0] if proves else query
             chosen = negotiate(request.headers.get("Accept", ""), formats_for(shown))
             response.content_type, response.charset = chosen.media_type, "utf-8"
-            async with self.core.run(query, read_scope(parameters, self.core.settings), proves=proves) as run:
-                batches = _proofs(run, query) if proves else run.batches
+            scope, partial = read_scope(parameters, self.core.settings), read_switch(parameters, "partial")
+            async with self.core.run(query, scope, proves=proves, partial=partial, via=visit.via) as run:
+                if lacking := run.execution.lacking:
+                    response.headers[INCOMPLETE_HEADER] = ", ".join(
+                        quote(s, safe=_IN_A_LIST) for s in lacking
+                    )
+                    response.headers["Cache-Control"] = "no-store"
+                batches = _counted(_proofs(run, query) if proves else run.batches, visit)
                 await _send(request, response, chosen.writer(shown), batches, run.warnings)
         except Exception as error:
+            status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), None)
+            visit.status, visit.problem = status, str(error)
             if response.prepared:
+                visit.status = status or (CLIENT_LEFT if isinstance(error, ConnectionError) else 500)
                 _break_off(request, error)
-            elif status := next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), None):
+            elif status:
                 return web.Response(status=status, text=f"{error}\n")
             else:
                 raise
         return response
 
 
+def _counted(batches: Batches, visit: Visit) -> Batches:
+    def count(rows: list[Row]) -> list[Row]:
+        visit.rows += len(rows)
+        return rows
+
+    return mapped(batches, count)
+
+
 async def _proofs(run: Run, query: Query) -> Batches:
-    await all_rows(run.batches)
+    await gathered(run.batches)
     _, rows = await asyncio.to_thread(lambda: graph_of(as_graph(run.proofs(), query.prefixes), {}))
     yield rows
 
@@ -126,8 +155,7 @@ async def _send(
 
 
 def _break_off(request: web.Request, error: Exception) -> None:
-    if not isinstance(error, ConnectionError):
-        is_a_bug = not isinstance(error, errors.FedSparqlError)
-        _log.warning("an answer was broken off: %s", error, exc_info=is_a_bug)
+    if not isinstance(error, ConnectionError | errors.FedSparqlError):
+        _log.error("an answer was broken off", exc_info=error)
     if request.transport is not None:
         request.transport.abort()

@@ -3,10 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 from cachetools import TTLCache
 
@@ -21,41 +21,13 @@ from fedsparql.planner.plan import LOCAL
 from fedsparql.planner.view import View
 from fedsparql.planner.wants import wanted_shapes
 from fedsparql.sources import probes
+from fedsparql.sources.errand import current, waiting_for
+from fedsparql.sources.expiring import Expiring
 from fedsparql.sources.links import read_identity
-from fedsparql.sources.source import Source
-
-PROBE_SECONDS = 20
-RETRY_SECONDS = 30
-"""How long a source whose probe failed is planned for without a summary."""
+from fedsparql.sources.source import PROBE_SECONDS, RETRY_SECONDS, Source
 
 T = TypeVar("T")
 _log = logging.getLogger("fedsparql")
-
-
-class _Expiring(Generic[T]):
-    """A value that the queries which need it at the same time fetch once. A failure is not kept."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
-        self._task: asyncio.Future[T] | None = None
-        self._expires = 0.0
-
-    async def get(self, fetch: Callable[[], Awaitable[T]]) -> T:
-        task = self._task
-        if task is None or (task.done() and time.monotonic() >= self._expires):
-            task = self._task = asyncio.ensure_future(self._fetch(fetch))
-            task.add_done_callback(lambda done: done.cancelled() or done.exception())
-        return task.result() if task.done() else await asyncio.shield(task)
-
-    def forget(self) -> None:
-        if self._task is not None:
-            self._task.cancel()
-        self._task = None
-
-    async def _fetch(self, fetch: Callable[[], Awaitable[T]]) -> T:
-        value = await fetch()
-        self._expires = time.monotonic() + self._seconds
-        return value
 
 
 @dataclass
@@ -63,8 +35,8 @@ class _Learnt:
     """What is known of one source."""
 
     counts: "TTLCache[Shape, int]"
-    graphs: _Expiring[list[Term]]
-    located: dict[bool, _Expiring[Summary]] = field(default_factory=dict)
+    graphs: Expiring[list[Term]]
+    located: dict[bool, Expiring[Summary]] = field(default_factory=dict)
     """For the default graph alone, and with the named graphs."""
     identity: Identity | None = None
     """The identity that `located` is about."""
@@ -85,35 +57,39 @@ class Catalog:
 
     def __post_init__(self) -> None:
         is_fixed = self.sources[LOCAL].is_embedded
-        self._identity = _Expiring[Identity](
+        self._identity = Expiring[Identity](
             float("inf") if is_fixed and not self.follow_links else self.seconds
         )
         self._learnt = {}
         for key, source in self.sources.items():
             seconds = float("inf") if source.is_embedded else self.seconds
-            self._learnt[key] = _Learnt(TTLCache(10_000, seconds), _Expiring(seconds))
+            self._learnt[key] = _Learnt(TTLCache(10_000, seconds), Expiring(seconds))
 
-    async def identity(self) -> Identity:
-        followed = [source for key, source in self.sources.items() if key != LOCAL and self.follow_links]
+    async def identity(self, without: Collection[str] = ()) -> Identity:
+        remote = [key for key in self.sources if key != LOCAL and self.follow_links]
+        followed = [self.sources[key] for key in remote if key not in without]
         read = partial(read_identity, self.sources[LOCAL], followed, self.link_predicates, self.base)
-        return await self._identity.get(read)
+        return await (read() if len(followed) < len(remote) else self._identity.get(read))
 
-    async def view(self, query: Query) -> View:
-        """The view, with summaries that cover what this query asks."""
-        identity = await self.identity()
-        wanted = wanted_shapes(query, self.rules, self.link_predicates)
-        summaries = await asyncio.gather(*(self._summary(key, wanted[key], identity) for key in self.sources))
+    async def view(self, query: Query, without: Collection[str] = ()) -> View:
+        """The view `without` some sources, with summaries that cover what this query asks."""
+        identity = await self.identity(without)
+        keys = [key for key in self.sources if key not in without]
+        rules = {key: its_rules for key, its_rules in self.rules.items() if key not in without}
+        wanted = wanted_shapes(query, rules, self.link_predicates)
+        summaries = await asyncio.gather(*(self._summary(key, wanted[key], identity) for key in keys))
         graphs: list[list[Term]] = []
         if needs_graph_names(query):
-            graphs = await asyncio.gather(*map(self._graph_names, self.sources))
+            graphs = await asyncio.gather(*map(self._graph_names, keys))
         return View(
             identity,
-            dict(zip(self.sources, summaries, strict=True)),
-            self.rules,
+            dict(zip(keys, summaries, strict=True)),
+            rules,
             self.link_predicates,
             self.follow_links,
             self.sources[LOCAL].is_embedded,
             tuple(sorted({name for names in graphs for name in names if is_iri(name)})),
+            frozenset(key for key in keys if self.sources[key].is_virtuoso),
         )
 
     def close(self) -> None:
@@ -135,16 +111,18 @@ class Catalog:
         if not (shapes := {shape for shape in shapes if declared.count(shape)}):
             return declared
         named = any(shape.in_named_graphs for shape in shapes)
+        await self.sources[key].greet()
         summary, counts = await asyncio.gather(
-            self._located(key, declared, identity, named), self._counts(key, shapes, named)
+            self._located(key, declared, identity, named),
+            self._counts(key, shapes - declared.counts.keys(), named),
         )
-        return replace(summary, counts=counts)
+        return replace(summary, counts={**declared.counts, **counts})
 
     async def _located(self, key: str, declared: Summary, identity: Identity, named: bool) -> Summary:
         source, learnt = self.sources[key], self._learnt[key]
         if learnt.identity is not identity:
             learnt.identity, learnt.located = identity, {}
-        located = learnt.located.setdefault(named, _Expiring(learnt.counts.ttl))
+        located = learnt.located.setdefault(named, Expiring(learnt.counts.ttl))
         locate = partial(
             probes.Locator(source, identity, self.link_predicates, key == LOCAL, named).added_to, declared
         )
@@ -167,8 +145,15 @@ class Catalog:
         if kind in failed_at and time.monotonic() < failed_at[kind] + RETRY_SECONDS:
             return None
         try:
-            async with asyncio.timeout(None if source.is_embedded else PROBE_SECONDS):
+            if source.is_embedded:
                 return await ask()
+            # A probe must leave the query time to find that out.
+            errand = current()
+            with waiting_for(source.name):
+                async with asyncio.timeout(
+                    min(PROBE_SECONDS, errand.probe_patience or errand.seconds_left / 2)
+                ):
+                    return await ask()
         except (SourceError, NotAllowedError, TimeoutError) as error:
             _log.debug("a probe of %s failed: %r", source.name, error)
             failed_at[kind] = time.monotonic()

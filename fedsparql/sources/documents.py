@@ -10,7 +10,7 @@ from yarl import URL
 
 from fedsparql.errors import LimitError, NotAllowedError, SourceError
 from fedsparql.reasoning.documents import Text
-from fedsparql.sources.endpoint import Connections, explained
+from fedsparql.sources.connections import Connections, explained
 from fedsparql.sources.guard import public_name
 from fedsparql.syntax.rdf import extension_of
 
@@ -32,9 +32,7 @@ class Documents:
     async def fetch(self, url: URL, accept: str = _ACCEPT, most: int = MAX_BYTES) -> Text:
         name = public_name(url)
         try:
-            async with await self._connections.request(
-                "GET", url, name, headers={"Accept": accept}
-            ) as response:
+            async with await self._connections.request("GET", url, name, accept) as response:
                 if response.status != 200:
                     raise SourceError(name, f"answered {response.status} {response.reason}")
                 if response.content_type == "text/html":

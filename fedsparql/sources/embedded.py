@@ -23,12 +23,16 @@ class EmbeddedStore:
 
     name = "local"
     is_embedded = True
+    is_virtuoso = False
 
     def __init__(self, loaded: Loaded) -> None:
         self._loaded = loaded  # It holds the lock on a snapshot.
         self._store = loaded.open()
 
-    async def select(self, query: op.Operator) -> Batches:
+    async def greet(self) -> None:
+        """There is nothing to learn."""
+
+    async def select(self, query: op.Operator, as_one: bool = True) -> Batches:
         text, loop = write_query(as_select(query)), asyncio.get_running_loop()
         chunks: asyncio.Queue[bytes | Exception | None] = asyncio.Queue()
         room, abandoned = threading.Semaphore(_CHUNKS_AHEAD), threading.Event()

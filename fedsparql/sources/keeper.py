@@ -10,12 +10,15 @@ A message is its kind in one byte, its length in four, and that many bytes.
 
 import os
 import queue
+import resource
 import select
 import signal
 import socket
 import struct
 import sys
 import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import NoReturn
 
 import msgspec
@@ -32,7 +35,7 @@ def message(kind: bytes, body: bytes = b"") -> bytes:
     return HEADER.pack(kind, len(body)) + body
 
 
-def main(address: str) -> None:
+def main(address: str, megabytes: int) -> None:
     # Ctrl-C reaches the whole process group, but it is for the server to say when we stop.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
@@ -50,10 +53,10 @@ def main(address: str) -> None:
             with listener.accept()[0] as connection:
                 if os.fork() == 0:
                     listener.close()
-                    _read(loaded, connection)
+                    _read(loaded, connection, megabytes)
 
 
-def _read(loaded: Loaded, connection: socket.socket) -> NoReturn:
+def _read(loaded: Loaded, connection: socket.socket, megabytes: int) -> NoReturn:
     queries: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -65,8 +68,10 @@ def _read(loaded: Loaded, connection: socket.socket) -> NoReturn:
             os._exit(0)
 
     try:
+        os.nice(5)  # A runaway query must leave the server the time to end it.
         threading.Thread(target=listen, daemon=True).start()
         store = loaded.open()
+        _limit_growth(megabytes)
         while True:
             query = queries.get()
             try:
@@ -78,5 +83,16 @@ def _read(loaded: Loaded, connection: socket.socket) -> NoReturn:
         os._exit(1)
 
 
+def _limit_growth(megabytes: int) -> None:
+    """Only Linux tells how large the process is already. Its dying words are of no use to the operator."""
+    with suppress(OSError, ValueError):
+        most = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize() + (
+            megabytes << 20
+        )
+        resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], int(sys.argv[2]))

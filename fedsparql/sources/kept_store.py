@@ -10,7 +10,7 @@ import msgspec
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Term
-from fedsparql.errors import InputError, SourceError
+from fedsparql.errors import InputError, LimitError, SourceError
 from fedsparql.sources import keeper
 from fedsparql.sources.local_data import LocalData
 from fedsparql.sources.replies import TsvReader
@@ -23,20 +23,24 @@ IDLE_READERS = 16
 class KeptStore:
     name = "local"
     is_embedded = True
+    is_virtuoso = False
 
-    def __init__(self, process: asyncio.subprocess.Process, folder: tempfile.TemporaryDirectory[str]) -> None:
+    def __init__(
+        self, process: asyncio.subprocess.Process, folder: tempfile.TemporaryDirectory[str], megabytes: int
+    ) -> None:
+        self._megabytes = megabytes
         self._process = process
         self._folder = folder
         self._idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
 
     @classmethod
-    async def start(cls, data: LocalData) -> tuple["KeptStore", dict[Term, Term]]:
+    async def start(cls, data: LocalData, megabytes: int) -> tuple["KeptStore", dict[Term, Term]]:
         """The store, once it is loaded, and the literals that it respelt."""
         folder = tempfile.TemporaryDirectory(prefix="fedsparql-")  # Only this user may enter it.
         pipe = asyncio.subprocess.PIPE
-        command = (sys.executable, "-P", "-m", keeper.__name__, _address(folder))
+        command = (sys.executable, "-P", "-m", keeper.__name__, _address(folder), str(megabytes))
         process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe)
-        store = cls(process, folder)
+        store = cls(process, folder, megabytes)
         assert process.stdin and process.stdout
         try:
             process.stdin.write(msgspec.json.encode(data) + b"\n")
@@ -50,7 +54,14 @@ class KeptStore:
             raise
         return store, msgspec.json.decode(body, type=dict[Term, Term])
 
-    async def select(self, query: op.Operator) -> Batches:
+    @property
+    def is_running(self) -> bool:
+        return self._process.returncode is None
+
+    async def greet(self) -> None:
+        """There is nothing to learn."""
+
+    async def select(self, query: op.Operator, as_one: bool = True) -> Batches:
         text, reader, outgoing = write_query(as_select(query)), TsvReader(), None
         try:
             incoming, outgoing = await self._connect()
@@ -64,6 +75,10 @@ class KeptStore:
                 self._idle.append((incoming, outgoing))
                 outgoing = None
         except (OSError, EOFError):
+            if self.is_running:  # Only the reader has ended, as Oxigraph does when it gets no memory.
+                raise LimitError(
+                    f"the local store could not answer within {self._megabytes:,} MB of memory (store_memory)"
+                ) from None
             raise SourceError(self.name, "ended before its answer was whole") from None
         finally:
             if outgoing is not None:

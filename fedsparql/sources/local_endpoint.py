@@ -24,13 +24,21 @@ class LocalEndpoint:
         self._endpoint = endpoint
         self._adds_graphs: bool | None = None if union else False
 
-    async def select(self, query: op.Operator) -> Batches:
+    @property
+    def is_virtuoso(self) -> bool:
+        return self._endpoint.is_virtuoso
+
+    async def greet(self) -> None:
+        await self._endpoint.greet()
+
+    async def select(self, query: op.Operator, as_one: bool = True) -> Batches:
         if self._adds_graphs is None:
-            self._adds_graphs = await self._keeps_graphs_apart()
+            await self.greet()
+            self._adds_graphs = not self.is_virtuoso and await self._keeps_graphs_apart()
         if self._adds_graphs:
             query = as_select(query).pattern
             query = _in_any_graph(query, FreshVariables(query))
-        async with aclosing(self._endpoint.select(query)) as batches:
+        async with aclosing(self._endpoint.select(query, as_one)) as batches:
             async for batch in batches:
                 yield batch
 

@@ -10,7 +10,8 @@ from fedsparql.algebra.terms import Term, Var, is_iri, text_of
 from fedsparql.algebra.tree import walk
 from fedsparql.errors import NotAllowedError, SourceError
 from fedsparql.reasoning.documents import BUILT_IN_PREFIX
-from fedsparql.sources.endpoint import Connections, Endpoint
+from fedsparql.sources.connections import Connections
+from fedsparql.sources.endpoint import Endpoint
 from fedsparql.sources.guard import http_url
 from fedsparql.sources.source import Source
 
@@ -38,7 +39,7 @@ class Sources:
                     self.url(rule_set)
 
     async def close(self) -> None:
-        for source in self.of_view.values():
+        for source in (*self.of_view.values(), *self._services.values()):
             await source.close()
         await self._connections.close()
 

@@ -1,4 +1,4 @@
-"""Reads results: an endpoint's JSON or XML, and the embedded store's TSV. Bad ones raise `ValueError`."""
+"""Reads results: an endpoint's JSON, and the embedded store's TSV. Bad ones raise `ValueError`."""
 
 import re
 from typing import Protocol
@@ -9,6 +9,7 @@ import pyoxigraph as ox
 from fedsparql.algebra.terms import (
     FALSE,
     TRUE,
+    XSD_BOOLEAN,
     XSD_DECIMAL,
     XSD_DOUBLE,
     XSD_INTEGER,
@@ -19,7 +20,9 @@ from fedsparql.algebra.terms import (
     literal,
 )
 
+MAX_ROW_BYTES = 256 * 1024 * 1024
 _PIECE = 64 * 1024
+_TRUTHS = {"1": TRUE, "0": FALSE}
 _ROWS_START = re.compile(rb'"bindings"\s*:\s*\[')
 _BETWEEN_ROWS = re.compile(rb".*\}\s*\}\s*(,)\s*\{", re.DOTALL)
 
@@ -32,7 +35,13 @@ class Reader(Protocol):
         """The remaining rows."""
 
 
-class _Value(msgspec.Struct, gc=False):
+def check_pending(size: int) -> int:
+    if size > MAX_ROW_BYTES:
+        raise ValueError(f"no row ends within {MAX_ROW_BYTES:,} bytes")
+    return size
+
+
+class Value(msgspec.Struct, gc=False):
     type: str
     value: str
     datatype: str | None = None
@@ -40,7 +49,7 @@ class _Value(msgspec.Struct, gc=False):
 
 
 class _Results(msgspec.Struct, gc=False):
-    bindings: list[dict[str, _Value]]
+    bindings: list[dict[str, Value]]
 
 
 class _Document(msgspec.Struct, gc=False):
@@ -48,7 +57,7 @@ class _Document(msgspec.Struct, gc=False):
 
 
 _DOCUMENT = msgspec.json.Decoder(_Document)
-_ROWS = msgspec.json.Decoder(list[dict[str, _Value]])
+_ROWS = msgspec.json.Decoder(list[dict[str, Value]])
 
 
 class JsonReader:
@@ -62,7 +71,7 @@ class JsonReader:
 
     def feed(self, chunk: bytes) -> list[Row]:
         self._buffer += chunk
-        if len(self._buffer) < self._next_try:
+        if check_pending(len(self._buffer)) < self._next_try:
             return []
         self._next_try = 2 * len(self._buffer)
         if not self._head:
@@ -85,40 +94,23 @@ class JsonReader:
         document = (self._head + self._buffer).removeprefix(b"\xef\xbb\xbf")
         return self._rows(_DOCUMENT.decode(document).results.bindings)
 
-    def _rows(self, rows: list[dict[str, _Value]]) -> list[Row]:
+    def _rows(self, rows: list[dict[str, Value]]) -> list[Row]:
         wanted = self._variables
-        return [{wanted[name]: _term(value) for name, value in row.items() if name in wanted} for row in rows]
+        return [
+            {wanted[name]: term_from(value) for name, value in row.items() if name in wanted} for row in rows
+        ]
 
 
-def _term(value: _Value) -> Term:
+def term_from(value: Value) -> Term:
     if value.type == "uri":
         return iri(value.value)
+    if value.type == "typed-literal" and value.value in _TRUTHS and value.datatype == XSD_BOOLEAN[1:-1]:
+        return _TRUTHS[value.value]  # This is Virtuoso, which keeps no boolean's spelling.
     if value.type in ("literal", "typed-literal"):
         return literal(value.value, value.datatype and iri(value.datatype), value.language)
     if value.type == "bnode":
         return f"_:{value.value}"
     raise ValueError(f"{value.type!r} is not a kind of term in SPARQL 1.1")
-
-
-class XmlReader:
-    def __init__(self, variables: tuple[Var, ...]) -> None:
-        self._variables = variables
-        self._buffer = bytearray()
-
-    def feed(self, chunk: bytes) -> list[Row]:
-        self._buffer += chunk
-        return []
-
-    def finish(self) -> list[Row]:
-        if not self._buffer.rstrip().endswith(b"sparql>"):
-            raise ValueError("the XML ends early")
-        try:
-            solutions = ox.parse_query_results(bytes(self._buffer), ox.QueryResultsFormat.XML)
-            if not isinstance(solutions, ox.QuerySolutions):
-                raise ValueError("it is a boolean, and rows were asked for")
-            return [{v: term_of(row[v]) for v in self._variables if row[v] is not None} for row in solutions]
-        except SyntaxError as error:
-            raise ValueError(error.msg) from None
 
 
 def term_of(node: object) -> Term:

@@ -15,6 +15,10 @@ Batches: TypeAlias = AsyncGenerator[list[Row], None]
 BLANK_NODE = "<urn:fedsparql:blank-node>"
 """A function of the embedded store: the blank node with a given label."""
 
+PROBE_SECONDS = 20
+RETRY_SECONDS = 30
+"""How long a source whose probe failed is not sent that probe again."""
+
 
 class Source(Protocol):
     name: str
@@ -22,8 +26,18 @@ class Source(Protocol):
     is_embedded: bool
     """Only the embedded store's blank node labels mean the same in every reply."""
 
-    def select(self, query: op.Operator) -> Batches:
-        """The rows of a SELECT, as they arrive. A reply that is cut or broken raises `SourceError`."""
+    @property
+    def is_virtuoso(self) -> bool:
+        """Known once it is greeted."""
+
+    async def greet(self) -> None:
+        """Learns what kind of store it is, unless that is known. It never fails."""
+
+    def select(self, query: op.Operator, as_one: bool = True) -> Batches:
+        """All the rows of a SELECT, as they arrive, or a `SourceError`.
+
+        Unless they are wanted `as_one` reply, their order and the labels of their blank nodes do not matter.
+        """
 
     async def close(self) -> None: ...
 
@@ -31,6 +45,10 @@ class Source(Protocol):
 async def all_rows(batches: Batches) -> list[Row]:
     async with aclosing(batches):
         return [row async for batch in batches for row in batch]
+
+
+def has_blank(row: Row) -> bool:
+    return "_" in [term[0] for term in row.values()]
 
 
 def as_select(pattern: op.Operator) -> op.Query:

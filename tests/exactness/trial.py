@@ -29,14 +29,18 @@ def random_setup(rng):
     return Setup(batch_size, left_out, rng.random() < 0.15, timeout=100 if batch_size == 500 else 3)
 
 
+def written_rules(world, folder):
+    paths = [folder / f"{number}.rq" for number in range(len(world.rules))]
+    for path, rule in zip(paths, world.rules, strict=True):
+        path.write_text(rule.text)
+    return paths
+
+
 @contextmanager
 def federation_of(world, setup):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "local.trig").write_text(world.local)
-        rules = [folder / f"{number}.rq" for number in range(len(world.rules))]
-        for path, rule in zip(rules, world.rules, strict=True):
-            path.write_text(rule.text)
         endpoints = {each.endpoint: stack.enter_context(Endpoint(each.data)).url for each in world.sources}
         local = {"data": folder / "local.trig"}
         if setup.local_endpoint:
@@ -46,7 +50,7 @@ def federation_of(world, setup):
         yield stack.enter_context(
             Federation(
                 **local,
-                link_rules=rules,
+                link_rules=written_rules(world, folder),
                 sources=list(endpoints),
                 endpoints=endpoints,
                 base=world.base,

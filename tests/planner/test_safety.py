@@ -1,5 +1,7 @@
 """Each condition on leaving work to a source has a case that goes wrong without it."""
 
+import re
+
 import pytest
 
 from fedsparql import FedSparqlError
@@ -68,6 +70,19 @@ def computes_otherwise(world):
 def shows_a_variable_too_early(world):
     w = world(":a v:p :b . :b v:q :c . :c v:r :d .")
     assert w.rows("SELECT ?z { ?x v:p ?y { ?y v:q ?z FILTER EXISTS { ?x v:r ?w } } }") == [":c"]
+
+
+def is_more_than_virtuoso_gets_right(world):
+    w = world("", "x:a v:p 1 ; v:q true .", scope="all")
+    source = w.sources[0]
+
+    def as_virtuoso(query):
+        """For which 1/2 is 0, and true is 1."""
+        as_it_reads = query.replace("1 / 2", "0").replace("= true", "= 1")
+        return source.answer(re.sub("DEFINE .*", "", as_it_reads))
+
+    source.respond = as_virtuoso
+    assert w.rows("SELECT ?s { ?s v:p ?o FILTER (?o = true) }") == []
 
 
 NO_ROWS = 200, {"Content-Type": "application/json"}, b'{"head": {"vars": []}, "results": {"bindings": []}}'

@@ -38,7 +38,7 @@ def w(world):
         ((200, JSON, WHOLE.replace(b"typed-literal", b"triple")), "triple"),
         ((200, XML, WHOLE_XML[:-19]), "cut or broken"),
         ((200, JSON | {"Content-Length": 9999}, WHOLE), "broke the connection"),
-        ((200, JSON | {"X-SPARQL-MaxRows": "1"}, WHOLE), "cut its answer at 1 rows"),
+        ((200, JSON | {"X-SPARQL-MaxRows": "1"}, WHOLE), "may have cut its answer"),
         ((200, JSON | {"X-SQL-State": "S1TAT"}, WHOLE), "S1TAT"),
         ((302, {"Location": "/sparql"}, b""), "redirects more than"),
         ((302, {"Location": "file:///"}, b""), "not HTTP"),

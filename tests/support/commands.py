@@ -24,9 +24,12 @@ class Server:
 
 
 @contextmanager
-def server(*arguments, command="serve"):
+def server(*arguments, command="serve", stderr=None):
     with subprocess.Popen(
-        [*COMMAND, command, "--port", "0", *map(str, arguments)], stdout=subprocess.PIPE, text=True
+        [*COMMAND, command, "--port", "0", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        text=True,
     ) as process:
         try:
             yield Server(

@@ -49,11 +49,14 @@ class Endpoint:
             endpoint.respond = lambda query: (503, {"Retry-After": "0"}, b"busy")
 
     `respond` sees each query first, and returns None to let the store answer. It may block. If it states a
-    Content-Length beyond its body, the connection breaks after that body. `requests` lists the query texts.
+    Content-Length beyond its body, the connection breaks after that body. A body may be an iterator of chunks.
+    `requests` lists the query texts, and `headers` those that came with each. A `cap` cuts replies silently.
     """
 
     def __init__(self, data="", *, format="trig", keep_spelling=False):
         self.requests = []
+        self.headers = []
+        self.cap = None
         self.delay = 0.0
         self.respond = None
         self._format = ox.RdfFormat.from_extension(format) or ox.RdfFormat.from_media_type(f"text/{format}")
@@ -76,11 +79,13 @@ class Endpoint:
     def __exit__(self, *_):
         self._server.stop()
 
-    def _reply(self, query):
+    def _reply(self, query, headers):
         self.requests.append(query)
+        self.headers.append(headers)
         time.sleep(self.delay)
-        if self.respond and (reply := self.respond(query)):
-            return reply
+        return (self.respond and self.respond(query)) or self.answer(query)
+
+    def answer(self, query):
         if keyword := _REFUSED.search(_NOT_KEYWORDS.sub(" ", query)):
             return _error(400, f"{keyword[0].upper()} is not supported")
         try:
@@ -89,6 +94,10 @@ class Endpoint:
             return _error(400, error)
         except Exception as error:
             return _error(500, error)
+        if self.cap and b'"bindings"' in body:
+            results = json.loads(body)
+            del results["results"]["bindings"][self.cap :]
+            body = json.dumps(results).encode()
         return 200, {"Content-Type": media_type}, _relabelled(media_type, body)
 
 
@@ -98,7 +107,7 @@ def oxigraph_server(*files):
     binary = Path(sys.executable).with_name("oxigraph")
     with tempfile.TemporaryDirectory() as location:
         _create_store(location, files)
-        with _held_port() as port:
+        with held_port() as port:
             command = [binary, "serve-read-only", "--location", location, "--bind", f"127.0.0.1:{port}"]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             try:
@@ -112,7 +121,7 @@ def oxigraph_server(*files):
 @contextmanager
 def dead_url():
     """A URL that refuses connections. Its port is held, so that nobody else can start listening there."""
-    with _held_port() as port:
+    with held_port() as port:
         yield _url(port)
 
 
@@ -121,7 +130,7 @@ def _url(port):
 
 
 @contextmanager
-def _held_port():
+def held_port():
     with socket.socket() as holder:
         holder.bind(("127.0.0.1", 0))
         yield holder.getsockname()[1]
@@ -268,18 +277,21 @@ class _Handler(BaseHTTPRequestHandler):
     def _answer(self, form):
         match parse_qs(form).get("query"):
             case [query]:
-                self._send(*self.server.reply(query))
+                self._send(*self.server.reply(query, self.headers))
             case _:
                 self._send(*_error(400, "expected one query parameter"))
 
     def _send(self, status, headers, body):
-        headers = {"Content-Length": len(body)} | {name.title(): value for name, value in headers.items()}
+        is_whole = isinstance(body, bytes)
+        length = {"Content-Length": len(body)} if is_whole else {"Connection": "close"}
+        headers = length | {name.title(): value for name, value in headers.items()}
         self.send_response(status)
         for name, value in headers.items():
             self.send_header(name, str(value))
         self.end_headers()
-        self.wfile.write(body)
-        if int(headers["Content-Length"]) != len(body):
+        for chunk in [body] if is_whole else body:
+            self.wfile.write(chunk)
+        if not is_whole or int(headers["Content-Length"]) != len(body):
             self.close_connection = True
 
     def log_message(self, *_):

@@ -1,6 +1,6 @@
 """The library case: its files, and the answers that it expects."""
 
-from tests.support.answers import read_rows
+from tests.support.answers import ask, read_rows
 from tests.support.corpora import PROJECT
 
 CASE = PROJECT / "tests" / "cases" / "library"
@@ -23,6 +23,14 @@ def expected(query, scope):
 def masked(rows):
     """The rows in a form that compares as a bag, and in which all blank nodes are alike."""
     return sorted(sorted((v, "_:" if t.startswith("_:") else t) for v, t in row.items()) for row in rows)
+
+
+def assert_all_answers(federation):
+    assert len(QUERIES) == 17
+    for query in QUERIES:
+        for scope in SCOPES:
+            actual, right = masked(ask(federation, query.read_text(), scope=scope)), expected(query, scope)
+            assert actual == right, (query.name, scope, actual, right)
 
 
 def settings(endpoints):

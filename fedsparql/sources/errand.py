@@ -1,0 +1,64 @@
+"""What all the tasks that work for one query share, without its being handed down to each."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import count
+from math import inf
+
+
+@dataclass(eq=False)
+class Errand:
+    deadline: float = inf
+    """On the monotonic clock."""
+    patience: float | None = None
+    """The seconds after which a source is given up, where the answer may do without it."""
+    via: tuple[str, ...] = ()
+    """The servers that the query has passed through."""
+    warnings: dict[str, None] = field(default_factory=dict)
+    waiting_for: list[str] = field(default_factory=list)
+    max_rows: float = inf
+    rows_held: int = 0
+    text_computed: int = 0
+    number: int = field(default_factory=count().__next__)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def probe_patience(self) -> float | None:
+        return self.patience and self.patience / 4
+
+
+_CURRENT: ContextVar[Errand] = ContextVar("errand")
+
+
+def current() -> Errand:
+    return _CURRENT.get(None) or Errand()
+
+
+@contextmanager
+def working_on(errand: Errand) -> Iterator[Errand]:
+    """For this task, and those that it starts."""
+    token = _CURRENT.set(errand)
+    try:
+        yield errand
+    finally:
+        _CURRENT.reset(token)
+
+
+def warn(*warnings: str) -> None:
+    current().warnings.update(dict.fromkeys(warnings))
+
+
+@contextmanager
+def waiting_for(source: str) -> Iterator[None]:
+    """So that a deadline can say who held the query up."""
+    (names := current().waiting_for).append(source)
+    try:
+        yield
+    finally:
+        names.remove(source)

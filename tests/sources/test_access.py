@@ -1,0 +1,81 @@
+"""Credentials reach their source, and nothing else."""
+
+import logging
+from base64 import b64encode
+
+import pytest
+
+from fedsparql import InputError, SourceError
+from tests.support.endpoints import Endpoint
+
+QUERY = "SELECT ?o { :a v:p ?o }"
+SECRET = "opens3same"
+
+
+@pytest.fixture
+def guarded(world, monkeypatch):
+    monkeypatch.setenv("WHO", "ali")
+    monkeypatch.setenv("KEY", SECRET)
+    source = world("", "x:a v:p 1 .").sources[0]
+    return lambda **access: (world(":a owl:sameAs x:a .", sources=[{"url": source.url, **access}]), source)
+
+
+each_way = pytest.mark.parametrize(
+    ("access", "header", "value"),
+    [
+        ({"token_env": "KEY"}, "Authorization", f"Bearer {SECRET}"),
+        (
+            {"user_env": "WHO", "password_env": "KEY"},
+            "Authorization",
+            f"Basic {b64encode(b'ali:opens3same').decode()}",
+        ),
+        ({"headers_env": {"X-Api-Key": "KEY"}}, "X-Api-Key", SECRET),
+    ],
+    ids=["token", "password", "header"],
+)
+
+
+@each_way
+def test_every_request_has_them(guarded, access, header, value):
+    w, source = guarded(**access)
+    assert w.rows(QUERY) == ["1"]
+    assert w.rows(f"SELECT ?o {{ SERVICE <{source.url}> {{ ?s ?p ?o }} }}") == ["1"]
+    assert {headers[header] for headers in source.headers} == {value}
+
+
+@each_way
+@pytest.mark.parametrize("status", [301, 308])
+def test_they_do_not_follow_a_redirect_to_another_origin(guarded, access, header, value, status):
+    w, source = guarded(**access)
+    with Endpoint(w.text("x:a v:p 2 .")) as moved:
+        source.respond = lambda _: (status, {"Location": moved.url}, b"")
+        assert w.rows(QUERY) == ["2"]
+    assert {headers[header] for headers in moved.headers} == {None}
+
+
+@each_way
+def test_they_are_not_shown_even_if_the_source_repeats_them(guarded, caplog, access, header, value):
+    w, source = guarded(**access)
+    source.respond = lambda _: (401, {}, f"{value} is wrong, and so is {value.split()[-1]}".encode())
+    with caplog.at_level(logging.DEBUG), pytest.raises(SourceError, match="401") as raised:
+        w.rows(QUERY)
+    shown = f"{raised.value} {raised.value!r} {caplog.text} {w.federation.explain(w.text(QUERY))}"
+    assert "is wrong" in caplog.text
+    assert SECRET not in shown
+    assert value.split()[-1] not in shown
+
+
+@pytest.mark.parametrize(
+    ("access", "problem"),
+    [
+        ({"token_env": "NO_SUCH_KEY"}, "NO_SUCH_KEY .* is not set"),
+        ({"token_env": f"{SECRET}-"}, "must be the name of an environment variable"),
+        ({"headers_env": {"X Y": "KEY"}}, "not the name of a header"),
+        ({"token_env": "TWO_LINES"}, "control character"),
+    ],
+)
+def test_a_slip_is_named_before_any_request(guarded, monkeypatch, access, problem):
+    monkeypatch.setenv("TWO_LINES", f"{SECRET}\r\nHost: other")
+    with pytest.raises(InputError, match=problem) as raised:
+        guarded(**access)
+    assert SECRET not in str(raised.value)
