@@ -7,11 +7,11 @@ from pathlib import Path
 
 from fedsparql.algebra.terms import SAME_AS, Term
 from fedsparql.errors import InputError, QueryError
-from fedsparql.files import decode
+from fedsparql.files import decode, skim
 from fedsparql.index.construct import read_construct
 from fedsparql.index.kinds import Kind, kind_of
 from fedsparql.index.limes import read_limes
-from fedsparql.index.logins import public, without_logins
+from fedsparql.index.logins import public, public_message
 from fedsparql.index.model import Index, Remark
 from fedsparql.index.options import LocalSide, Options
 from fedsparql.index.rule_files import LARGEST_RULE, RuleFile, files_under
@@ -39,10 +39,12 @@ def build_index(
     options = Options(local_side, local_endpoint, link_predicates)
     parts: list[Index] = []
     for given in map(Path, paths):
-        try:
-            found = [public(part) for file in files_under(given) for part in _read(file, options)]
-        except (InputError, QueryError) as error:
-            raise InputError(without_logins(str(error))) from None
+        found: list[Index] = []
+        for file in files_under(given):
+            try:
+                found += map(public, _read(file, options))
+            except (InputError, QueryError) as error:
+                raise InputError(public_message(str(error), skim(file.content))) from None
         if not found:
             raise InputError(f"{given} holds no link rule; put in it {_RULES}")
         parts += found
@@ -55,8 +57,8 @@ def _read(file: RuleFile, options: Options) -> Iterator[Index]:
         case Kind.OTHER | Kind.PROJECT_PART if not file.is_named:
             return
         case Kind.OTHER:
-            decode(file.content, place)  # An archive or a strange encoding is the likelier cause.
-            raise InputError(f"{place}: this is not a link rule; give {_RULES}")
+            text = decode(file.content, place)  # An archive or a strange encoding is the likelier cause.
+            raise InputError(f"{place} is {'not a link rule' if text.strip() else 'empty'}; give {_RULES}")
         case Kind.PROJECT_PART:
             raise InputError(
                 f"{place}: this part of a Silk Workbench project holds no link rule; "

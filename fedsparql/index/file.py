@@ -191,7 +191,10 @@ def _decode(text: str, origin: str) -> _File:
             f"upgrade fedsparql, or {_REBUILD}"
         )
     try:
+        msgspec.json.encode(document)
         return msgspec.convert(document, _File)
+    except UnicodeEncodeError:
+        raise InputError(f"{origin} has a \\u escape for half a character; mend it, or {_REBUILD}") from None
     except msgspec.ValidationError as error:
         raise InputError(f"{origin}: {error}; {_suggest_key(str(error))}, or {_REBUILD}") from None
 

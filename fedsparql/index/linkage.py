@@ -9,7 +9,7 @@ from fedsparql.algebra.expressions import conjuncts
 from fedsparql.algebra.terms import Term, Var, iri
 from fedsparql.algebra.tree import mentions, walk
 from fedsparql.algebra.variables import certain
-from fedsparql.index.logins import login_remark
+from fedsparql.index.logins import login_advice
 from fedsparql.index.mappings import Notes, class_mappings, is_full_iri, restriction_of
 from fedsparql.index.model import LinkRule, PropertyMapping
 from fedsparql.index.options import LocalSide, Options
@@ -85,8 +85,9 @@ def linkage_rules(
             "write the graph's IRI there, or nothing for the default graph"
         )
         return []
-    if remote.has_login:
-        notes.choices.append(login_remark(notes.origin, remote.source_id))
+    for side in (local, remote):
+        if side.url and side.has_login:
+            notes.choose(login_advice(side.url, side is local))
     if not remote.url:
         reason = "is never declared" if remote.kind == "undeclared" else "is not an endpoint"
         notes.choose(
@@ -167,7 +168,7 @@ def _property_mappings(
         for ours, theirs in zip(near.paths, far.paths, strict=True):
             if not ours.steps or not theirs.steps:
                 skip("a resource's own IRI is not a property")
-            elif first.spells_iri != second.spells_iri:
+            elif first.spells_iri != second.spells_iri and ours.steps != theirs.steps:
                 skip("one side is the spelling of an IRI, so the values are not of one kind")
             else:
                 if any(isinstance(part, PropertyFilter) for part in ours.parts):

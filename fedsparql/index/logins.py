@@ -1,36 +1,76 @@
-"""Keeps the names and passwords that rules write in URLs out of the index, and off the screen."""
+"""Keeps the passwords and keys that rules write in URLs out of the index, and off the screen."""
 
 import re
 from dataclasses import replace
 
-from fedsparql.index.model import Index, Remark
+from fedsparql.algebra import operators as op
+from fedsparql.algebra.terms import Var
+from fedsparql.algebra.tree import transform
+from fedsparql.index.model import Index, LinkRule, Remark
 
-_LOGIN = re.compile(r"(?<=://)[^/\s<>]*@")
+_URL = re.compile(r"""://[^\s<>"`]+""")
+_LOGIN = re.compile(r"\A://[^/]*@")
+_EXCERPT = re.compile(r"\n  .*|://[^\s/]*\.\.\.")
+_SECRET = re.compile(
+    r"(amp;)?([\w-]*(key|token|secret|password|passwd)|pass|pwd|auth|user(name)?|login)=", re.I
+)
 
 
 def without_logins(text: str) -> str:
-    return _LOGIN.sub("", text)
+    return _URL.sub(lambda found: _without_login(found[0]), text)
 
 
-def login_remark(origin: str, source: str) -> Remark:
-    return Remark(
-        origin,
-        f"the login for {source} is not taken from the rule; "
-        "it belongs in the source's settings, as user_env and password_env",
+def _without_login(url: str) -> str:
+    address, mark, query = _LOGIN.sub("://", url).partition("?")
+    kept = [parameter for parameter in query.split("&") if not _SECRET.match(parameter)]
+    return address + (mark + "&".join(kept) if kept else "")
+
+
+def public_message(message: str, text: str) -> str:
+    """An error about the text. Its excerpts may be cut in the middle of a secret, so those must go."""
+    if without_logins(text) != text:
+        message = _EXCERPT.sub("", message)
+    return without_logins(message)
+
+
+def login_advice(url: str, is_local: bool = False) -> str:
+    table = "[local]" if is_local else f'[[sources]] with url = "{without_logins(url)}"'
+    return (
+        f"the credentials for {without_logins(url)} are not taken from the rule; in the settings, under "
+        f"{table}, name the environment variables that hold them: user_env and password_env, or token_env"
     )
 
 
 def public(index: Index) -> Index:
     """The index with no login in any URL, and a remark for each source that had one."""
-    said = (login_remark(each.origin, each.endpoint) for each in index.rules if _LOGIN.search(each.endpoint))
+    said = (
+        Remark(rule.origin, login_advice(rule.endpoint))
+        for rule in index.rules
+        if without_logins(rule.endpoint) != rule.endpoint
+    )
     choices, skipped = (
-        tuple(Remark(each.origin, without_logins(each.text)) for each in remarks)
+        tuple(Remark(without_logins(each.origin), without_logins(each.text)) for each in remarks)
         for remarks in ((*index.choices, *said), index.skipped)
     )
     return replace(
         index,
-        rules=tuple(replace(each, endpoint=without_logins(each.endpoint)) for each in index.rules),
+        rules=tuple(map(_public_rule, index.rules)),
         choices=choices,
         skipped=skipped,
         statistics=tuple(replace(each, endpoint=without_logins(each.endpoint)) for each in index.statistics),
+    )
+
+
+def _public_rule(rule: LinkRule) -> LinkRule:
+    def public_service(node: object) -> object:
+        if isinstance(node, op.Service) and not isinstance(node.endpoint, Var):
+            return replace(node, endpoint=without_logins(node.endpoint))
+        return node
+
+    return replace(
+        rule,
+        origin=without_logins(rule.origin),
+        endpoint=without_logins(rule.endpoint),
+        source_id=rule.source_id and without_logins(rule.source_id),
+        restriction=transform(rule.restriction, public_service),
     )

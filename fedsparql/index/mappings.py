@@ -1,21 +1,22 @@
 """What every kind of link rule has in common: turning its two sides into mappings."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import count
 
+import pyoxigraph as ox
+
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, all_of
 from fedsparql.algebra.paths import Inverse, Path, Sequence, Step
-from fedsparql.algebra.terms import Term, Var, is_blank, is_iri
+from fedsparql.algebra.terms import Term, Var, is_blank, is_iri, text_of
 from fedsparql.algebra.tree import mentions, substitute, walk
 from fedsparql.algebra.variables import FreshVariables
+from fedsparql.index.logins import without_logins
 from fedsparql.index.model import RESOURCE, VALUE, ClassMapping, Index, LinkRule, Remark, Statistics
 from fedsparql.syntax.writer import write_expression, write_path, write_pattern
 
 _LONGEST_QUOTE = 100
-_FULL_IRI = re.compile(r"<[A-Za-z][A-Za-z0-9+.-]*:[^\\]*>")
 
 
 @dataclass
@@ -41,13 +42,17 @@ class Notes:
             text = one_line(part, self.prefixes)
         else:
             text = write_expression(part, self.prefixes)
-        text = " ".join(text.split())
+        text = without_logins(" ".join(text.split()))  # Before a cut can leave a password without its "@".
         return f"`{text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '...'}`"
 
 
 def is_full_iri(term: Term) -> bool:
     """False for the name of a table or a column, which Silk and LIMES write where they write IRIs."""
-    return _FULL_IRI.fullmatch(term) is not None
+    try:
+        ox.NamedNode(text_of(term))
+    except ValueError:
+        return False
+    return is_iri(term)
 
 
 def one_line(pattern: op.Operator, prefixes: Mapping[str, str]) -> str:

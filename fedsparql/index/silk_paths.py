@@ -44,7 +44,9 @@ class SilkPath:
     @property
     def is_rdf(self) -> bool:
         """False for a path such as `?a/<title>`, which names a column of a table."""
-        return all(isinstance(part, LanguageFilter) or is_full_iri(part.predicate) for part in self.parts)
+        predicates = [part.predicate for part in self.parts if not isinstance(part, LanguageFilter)]
+        values = [part.value for part in self.parts if isinstance(part, PropertyFilter)]
+        return all(map(is_full_iri, [*predicates, *filter(is_iri, values)]))
 
     def pattern(self) -> op.Operator:
         """The path, from `RESOURCE` to `VALUE`."""

@@ -1,5 +1,8 @@
 """Small link rules for tests, and their indexes as text that is easy to compare."""
 
+import io
+import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +42,61 @@ def silk(comparisons: str = "", local: str = "?a a l:Thing", remote: str = "?b a
 <TargetDataset dataSource="theirs" var="b"><RestrictTo>{remote}</RestrictTo></TargetDataset>
 <LinkageRule>{comparisons}</LinkageRule>
 </Interlink></Interlinks></Silk>"""
+
+
+def limes(
+    metric: str = "trigrams(x.l:name, y.r:label)",
+    local: str = "<PROPERTY>l:name AS lowercase</PROPERTY>",
+    remote: str = "<PROPERTY>r:label</PROPERTY>",
+) -> str:
+    prefixes = "".join(
+        f"<PREFIX><NAMESPACE>{space}</NAMESPACE><LABEL>{prefix}</LABEL></PREFIX>"
+        for prefix, space in PREFIXES.items()
+    )
+    return f"""<!DOCTYPE LIMES SYSTEM "limes.dtd"><LIMES>{prefixes}
+<SOURCE><ID>ours</ID><ENDPOINT>http://local.example/sparql</ENDPOINT><VAR>?x</VAR>
+<RESTRICTION>?x a l:Thing</RESTRICTION>{local}</SOURCE>
+<TARGET><ID>theirs</ID><ENDPOINT>{ENDPOINT}</ENDPOINT><VAR>?y</VAR>
+<RESTRICTION>?y a r:Thing</RESTRICTION>{remote}</TARGET>
+<METRIC>{metric}</METRIC>
+<ACCEPTANCE><THRESHOLD>0.9</THRESHOLD><RELATION>owl:sameAs</RELATION></ACCEPTANCE></LIMES>"""
+
+
+def void(statements: str) -> str:
+    return f"{PROLOGUE} PREFIX void: <http://rdfs.org/ns/void#>\n{statements}"
+
+
+def workbench(sources: str = "dataset") -> dict[str, str]:
+    """The files of a project. Silk 2.5 keeps its sources in "source", and later versions in "dataset"."""
+    prefixes = "".join(f'<Prefix id="{prefix}" namespace="{space}"/>' for prefix, space in PREFIXES.items())
+    tag = "Dataset" if sources == "dataset" else "DataSource"
+    return {
+        "config.xml": f"<ProjectConfig><Prefixes>{prefixes}</Prefixes></ProjectConfig>",
+        f"{sources}/ours.xml": f'<{tag} id="ours" type="file"><Param name="file" value="a.nt"/></{tag}>',
+        f"{sources}/theirs.xml": (
+            f'<{tag} id="theirs" type="sparqlEndpoint"><Param name="endpointURI" value="{ENDPOINT}"/></{tag}>'
+        ),
+        "linking/things/linkSpec.xml": f"""<Interlink id="things">
+<SourceDataset dataSource="ours" var="a" typeUri="http://local.example/Thing"><RestrictTo/></SourceDataset>
+<TargetDataset dataSource="theirs" var="b" typeUri="r:Thing"><RestrictTo> </RestrictTo></TargetDataset>
+<LinkageRule linkType="&lt;http://www.w3.org/2002/07/owl#sameAs&gt;">
+{compare("/&lt;http://local.example/name&gt;", "r:label")}</LinkageRule></Interlink>""",
+    }
+
+
+def zipped(files: Mapping[str, str | bytes]) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, text in files.items():
+            archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+def save(folder: Path, files: Mapping[str, str]) -> Path:
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    return folder
 
 
 def index_of(folder: Path, text: str, **settings: Any) -> Index:

@@ -47,7 +47,7 @@ def test_a_path_without_rules_is_an_error(tmp_path):
         ("<ProjectConfig/>", "name the project's folder or zip"),
         ('<!DOCTYPE LIMES SYSTEM "limes.dtd"><LIMES/>', "<LIMES> needs a <ACCEPTANCE>"),
         ("CONSTRUCT WHERE { ?s ?p ?o }", "not a link rule"),
-        ("", "not a link rule"),
+        ("", "is empty"),
     ],
 )
 def test_a_named_file_that_cannot_be_used_says_why(tmp_path, text, message):

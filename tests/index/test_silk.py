@@ -59,12 +59,31 @@ def test_order_transforms_and_dialect_do_not_change_the_mapping(tmp_path, compar
         (compare("?a/l:p", transform("merge", "?b/r:p", "?b/r:q")), "mixes several paths"),
         (compare("?a/l:p", transform("constant")), "two inputs"),
         (compare("?a/l:p", "?b/&lt;column&gt;"), "no RDF property"),
+        (compare("?a/l:p", "?b/&lt;http://remote.example:port/p&gt;"), "no RDF property"),
+        (compare("?a/l:p", "?b/r:p[r:kind = &lt;cell&gt;]"), "no RDF property"),
+        (compare(transform("stripUriPrefix", "?a/l:p"), "?b/r:p"), "spelling of an IRI"),
+        (compare(transform("lowerCase", r"?a\l:p"), "?b/r:p"), "spelling of an IRI"),
+        (compare(transform("count", "?a/l:p"), "?b/r:p"), "calculates another value"),
+        (f'<Aggregate type="negate">{NAMES}</Aggregate>', "does not say that values are alike"),
+        (NAMES.replace("<Compare", '<Compare metric="lowerThan"'), "does not say that values are alike"),
     ],
 )
 def test_a_comparison_that_yields_no_mapping_is_listed(tmp_path, comparison, reason):
     index = index_of(tmp_path, silk(comparison))
     assert properties(index) == []
     assert reason in skipped(index)
+
+
+def test_one_property_on_both_sides_has_values_of_one_kind_whatever_is_stripped(tmp_path):
+    index = index_of(tmp_path, silk(compare(transform("stripUriPrefix", "?a/r:label"), "?b/r:label")))
+    assert properties(index) == ["r:label <- ?resource r:label ?value"]
+
+
+def test_a_placeholder_for_the_graph_is_not_taken_for_the_default_graph(tmp_path):
+    text = silk().replace(f'{ENDPOINT}"/>', f'{ENDPOINT}"/><Param name="graph" value="FILL_IN"/>')
+    index = index_of(tmp_path, text)
+    assert not index.rules
+    assert "`FILL_IN`, which is not an IRI" in skipped(index)
 
 
 @pytest.mark.parametrize("remote", ["", "?b ?p ?o .", "<!-- ?b a r:Thing -->"])
