@@ -16,7 +16,7 @@ from fedsparql.sources.source import Source, all_rows, is_writable
 
 MAX_IRIS = 100_000
 """An endpoint is not asked about more IRIs than this in one probe. What it is not asked stays "maybe"."""
-_IRIS_A_REQUEST = 2000
+_IRIS_A_REQUEST = 1000
 _SHAPES_A_REQUEST = 50
 _SAMPLE = 20
 

@@ -38,7 +38,7 @@ def held_query(w, running, pool):
     """A query that is under way until the event is set."""
     request(running.url, {"query": w.text(QUERY)})
     arrived, released = threading.Event(), threading.Event()
-    w.sources[0].respond = lambda _: (arrived.set(), released.wait(20)) and None
+    w.sources[0].respond = lambda _: arrived.set() or (released.wait(20) and None)
     reply = pool.submit(request, running.url, {"query": w.text(QUERY)})
     assert arrived.wait(20)
     return reply, released

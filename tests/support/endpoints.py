@@ -49,7 +49,7 @@ class Endpoint:
             endpoint.respond = lambda query: (503, {"Retry-After": "0"}, b"busy")
 
     `respond` sees each query first, and returns None to let the store answer. It may block. If it states a
-    Content-Length beyond its body, the connection breaks after that body. A body may be an iterator of chunks.
+    Content-Length beyond its body, the connection breaks after that body. A body may also be an iterator.
     `requests` lists the query texts, and `headers` those that came with each. A `cap` cuts replies silently.
     """
 
