@@ -12,6 +12,7 @@ from fedsparql.federation.settings import Settings, SourceSettings
 from fedsparql.index.alignment import aligned_rules
 from fedsparql.index.builder import build_index
 from fedsparql.index.file import read_index
+from fedsparql.index.logins import without_logins
 from fedsparql.index.model import Index, LinkRule, Statistics
 from fedsparql.index.overrides import overridden
 from fedsparql.index.summaries import COUNT_LIMIT, Shape, Summary
@@ -82,6 +83,10 @@ class Layout:
             )
         graph = graph and _iri(graph, {}, f"{origin}: the graph")
         remote = self.remotes.setdefault(source_name(url, graph), Remote(url, graph))
+        if public_name(remote.url) != public_name(url):
+            raise InputError(
+                f"{origin}: {source_name(url, graph)} is given twice, with different credentials"
+            )
         remote.known_as.update(filter(None, (endpoint, source_id, public_name(url))))
         return remote
 
@@ -126,7 +131,9 @@ class Layout:
             remotes = self._named(override.source) if override.source else list(self.remotes.values())
             if not remotes:
                 known = ", ".join(sorted(n for remote in self.remotes.values() for n in remote.known_as))
-                raise InputError(f"{place} is for no known source; the sources are: {known or 'none'}")
+                raise InputError(
+                    f"{place} is for no known source; the sources are: {without_logins(known) or 'none'}"
+                )
             before = [remote.rules for remote in remotes]
             try:
                 for remote in remotes:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
+from fedsparql.index.logins import without_logins
 from fedsparql.server.metrics import Metrics
 
 MAX_HOPS = 8
@@ -18,7 +19,6 @@ _OURS = "1.1 fedsparql-"
 CLIENT_LEFT = 499
 _LOGGED = 300
 _PREFIX = re.compile(r"\bPREFIX\s+[\w-]*:\s*<[^<>\s]*>", re.IGNORECASE)
-_PASSWORD = re.compile(r"://[^/@<>\s]*@")
 _log = logging.getLogger("fedsparql")
 
 
@@ -82,5 +82,5 @@ class Door:
 
 def _quoted(text: str) -> str:
     """On one line, without the prefixes that would fill it, and without the password of any URL."""
-    brief = " ".join(_PASSWORD.sub("://", _PREFIX.sub("", text[:20_000])).split())
+    brief = " ".join(without_logins(_PREFIX.sub("", text[:20_000])).split())
     return json.dumps(brief[:_LOGGED] + "..." * (len(brief) > _LOGGED))

@@ -10,6 +10,7 @@ import msgspec
 from yarl import URL
 
 from fedsparql.errors import InputError
+from fedsparql.index.logins import without_logins
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -62,5 +63,7 @@ def credentials_for(url: URL, access: Access, source: str) -> Credentials:
             f"Basic {b64encode(f'{user or str()}:{password or str()}'.encode()).decode()}"
         )
     # A value such as "Bearer abc" may come back without its first word.
-    secrets = (*headers.values(), *(value.rpartition(" ")[2] for value in headers.values()), password or "")
-    return Credentials(headers, secrets)
+    words = (value.rpartition(" ")[2] for value in headers.values())
+    shown = URL(without_logins(str(url))).query
+    keys = (value for name, value in url.query.items() if name not in shown)
+    return Credentials(headers, (*headers.values(), *words, *keys, password or ""))

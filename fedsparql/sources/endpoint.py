@@ -11,6 +11,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Term
 from fedsparql.algebra.variables import possible
 from fedsparql.errors import NotAllowedError, SourceError
+from fedsparql.index.logins import without_logins
 from fedsparql.planner.virtuoso import NOTHING_THERE, WITHOUT_SYSTEM_GRAPHS
 from fedsparql.sources.access import Access
 from fedsparql.sources.caps import FIRST_RULER, Gauge
@@ -18,7 +19,6 @@ from fedsparql.sources.client import Client
 from fedsparql.sources.connections import Connections
 from fedsparql.sources.errand import current, waiting_for
 from fedsparql.sources.expiring import Expiring
-from fedsparql.sources.guard import public_name
 from fedsparql.sources.halving import Halver
 from fedsparql.sources.paging import Pager
 from fedsparql.sources.source import PROBE_SECONDS, RETRY_SECONDS, Batches, as_select
@@ -27,7 +27,7 @@ from fedsparql.syntax.writer import write_query
 
 
 def source_name(url: URL, graph: Term | None) -> str:
-    return public_name(url) + (f" (graph {graph})" if graph else "")
+    return without_logins(str(url)) + (f" (graph {graph})" if graph else "")
 
 
 class Endpoint:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from yarl import URL
 
 from fedsparql.errors import NotAllowedError
+from fedsparql.index.logins import without_logins
 
 
 def http_url(text: str) -> URL | None:
@@ -29,8 +30,9 @@ class Guard:
 
     def check(self, url: URL) -> None:
         if public_name(url) not in self._sources and not any(_is_under(url, each) for each in self._prefixes):
+            shown = without_logins(str(url))
             raise NotAllowedError(
-                f"this server may not reach {public_name(url)}; its operator can allow that with --allow"
+                f"this server may not reach {shown}; its operator can allow that with --allow"
             )
 
 

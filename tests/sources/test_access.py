@@ -79,3 +79,13 @@ def test_a_slip_is_named_before_any_request(guarded, monkeypatch, access, proble
     with pytest.raises(InputError, match=problem) as raised:
         guarded(**access)
     assert SECRET not in str(raised.value)
+
+
+def test_a_key_in_the_url_is_not_shown(world):
+    source = world("", "x:a v:p 1 .").sources[0]
+    w = world(":a owl:sameAs x:a .", sources=[f"{source.url}?apikey={SECRET}"])
+    assert SECRET not in w.federation.explain(w.text(QUERY))
+    source.respond = lambda _: (401, {}, f"{SECRET} is wrong".encode())
+    with pytest.raises(SourceError, match="is wrong") as raised:
+        w.rows(QUERY)
+    assert SECRET not in str(raised.value)
