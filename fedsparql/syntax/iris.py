@@ -42,13 +42,17 @@ def _without_dots(path: str, folder: str) -> str:
     if not _DOT_SEGMENT.search(f"/{path}"):
         return folder + path
     root = "/" if (folder or path).startswith("/") else ""
-    kept = folder.removeprefix("/").split("/")[:-1]
     segments = path.removeprefix("/").split("/")
+    kept: list[str] = []
+    # The folder is not split, because one long base may serve many references.
+    end = len(folder)
     for segment in segments:
-        if segment == "..":
-            del kept[-1:]
-        elif segment != ".":
+        if segment == ".." and kept:
+            kept.pop()
+        elif segment == ".." and end > len(root):
+            end = folder.rfind("/", 0, end - 1) + 1
+        elif segment not in (".", ".."):
             kept.append(segment)
     if segments[-1] in (".", ".."):
         kept.append("")
-    return root + "/".join(kept)
+    return (folder[:end] or root) + "/".join(kept)

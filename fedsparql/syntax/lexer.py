@@ -164,6 +164,7 @@ class Lexer:
         body = self.token[margin:-margin]
         if "\\" not in body:
             return body
+        self.tokens.spend(limits.SLOW_TOKEN)
         if bad := _UP_TO_BAD_ESCAPE.match(body):
             raise self._bad_escape(bad[1], self.start + margin + bad.start(1))
         # Python's escapes include SPARQL's.
@@ -206,8 +207,8 @@ class Lexer:
         line, column = self._place(at)
         lead = f"{self.origin}: " if self.origin else ""
         source = self.text[at - column + 1 :].partition("\n")[0].rstrip()
-        message = f"{lead}line {line}, column {column}: {problem}\n{_excerpt(source, column - 1)}"
-        return QuerySyntaxError(f"{message}\nhint: {hint}" if hint else message, line, column)
+        message = f"{lead}line {line}, column {column}: {_visible(problem)}\n{_excerpt(source, column - 1)}"
+        return QuerySyntaxError(f"{message}\nhint: {_visible(hint)}" if hint else message, line, column)
 
     def _place(self, at: int) -> tuple[int, int]:
         return self.text.count("\n", 0, at) + 1, at - self.text.rfind("\n", 0, at)
@@ -215,8 +216,13 @@ class Lexer:
 
 def quote(text: str) -> str:
     """A piece of the input, made short and safe to print."""
-    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text[:60])
-    return f"'{shown}...'" if len(text) > 60 else f"'{shown}'"
+    return f"'{_visible(text, 60)}'"
+
+
+def _visible(text: str, most: int = 600) -> str:
+    """A name may be of any length, and may hold a character that does not show, such as a stray BOM."""
+    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text[:most])
+    return f"{shown}..." if len(text) > most else shown
 
 
 def _excerpt(line: str, offset: int) -> str:

@@ -34,12 +34,23 @@ TOKENS = Limit(
 """Inline N3 counts too."""
 
 VALUE_TOKENS = Limit(
-    400_000, "the rows of VALUES have more than the limit of {:,} tokens; send them in several queries"
+    300_000, "the rows of VALUES have more than the limit of {:,} tokens; send them in several queries"
 )
 """Of all the blocks together. Each term is a token, as is each bracket, tag, `^^` and datatype."""
 
-EXPANSION = Limit(4 * MAX_BYTES, "prefixes and the base add more than the limit of {:,} characters")
-"""A long prefix, used often, multiplies the text."""
+SLOW_TOKEN = 2
+"""How many more tokens a relative IRI, or a string with escapes, counts as: each takes that much longer."""
+
+EXPANSION = Limit(
+    8 * MAX_BYTES, "prefixes and other abbreviations add more than the limit of {:,} characters"
+)
+"""A long prefix or base multiplies the text, as does a subject or a predicate that `;` or `,` repeats."""
+
+N3_EXPANSION = 16
+"""An N3 file may be longer than any query, so it may instead grow to this many times its length."""
+
+COLUMNS = Limit(100_000, "the query's SELECT clauses have more than the limit of {:,} columns in all")
+"""Each `SELECT *` around another copies its columns."""
 
 PATTERNS = Limit(
     2_000,

@@ -15,6 +15,9 @@ from fedsparql.syntax.parse_terms import IRIS, TermParser
 _VERBS = {"a": RDF_TYPE, "=": SAME_AS, "=>": IMPLIES, "<=": IMPLIED_BY}
 _WORDS = frozenset({"a", "has", "is", "of", "id", "true", "false"})
 _PREDICATES = ATOMS | {*_VERBS, "{", "[", "(", "has", "is", "<-"}
+_LONG_TERM = 1_000
+_VALUE_SIZE = 100
+"""The characters that any value counts as besides its own, for the work of visiting it."""
 
 # Most of a large file is statements of plain terms on one line, or rules of those, and one match reads them
 # several times faster than their tokens can be read. Whatever does not match is left to the grammar.
@@ -55,6 +58,12 @@ def parse_inline(outer: TermParser, labels: str) -> Document:
     parser.close("}")
     outer.take_over(parser)
     return document
+
+
+def _size(value: Value) -> int:
+    if isinstance(value, str):
+        return _VALUE_SIZE + len(value)
+    return _VALUE_SIZE + sum(map(_size, value if isinstance(value, tuple) else value.facts))
 
 
 class _Parser(N3TermParser):
@@ -154,12 +163,20 @@ class _Parser(N3TermParser):
                 add((object_, predicate, subject) if inverse else (subject, predicate, object_))
                 if not self.accept(","):
                     break
+                self._repeat(subject)
+                self._repeat(predicate)
             if self.kind != ";":
                 return
             while self.kind == ";":
                 self.advance()
             if self.kind not in _PREDICATES:
                 return
+            self._repeat(subject)
+
+    def _repeat(self, value: Value) -> None:
+        """Uncounted, repeats of repeats would double at each level what is compared or written."""
+        if not isinstance(value, str) or len(value) > _LONG_TERM:
+            self.added_characters.spend(_size(value))
 
     def _verb(self) -> tuple[Value, bool]:
         """A predicate, and whether it leads from the object to the subject."""

@@ -8,6 +8,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, Exists, Expression, all_of, conjuncts
 from fedsparql.algebra.terms import Term, Var
 from fedsparql.syntax import limits
+from fedsparql.syntax.clauses import split_condition
 from fedsparql.syntax.parse_expressions import ExpressionParser
 from fedsparql.syntax.parse_triples import SUBJECTS
 from fedsparql.syntax.scope import in_scope
@@ -25,7 +26,7 @@ def filtered(pattern: op.Operator, conditions: list[Expression]) -> op.Operator:
     if not conditions:
         return pattern
     if isinstance(pattern, op.Filter):
-        return op.Filter(pattern.input, all_of(conjuncts(pattern.condition) + conditions))
+        return op.Filter(pattern.input, all_of(split_condition(pattern.condition) + conditions))
     return op.Filter(pattern, all_of(conditions))
 
 
@@ -66,9 +67,9 @@ class _Group:
         self._taken = True
         return pattern
 
-    def scope(self) -> set[Var]:
+    def scope(self, known: Mapping[int, set[Var]]) -> set[Var]:
         """The variables of all that has been taken."""
-        self._scope.update(in_scope(*self.unscanned))
+        self._scope.update(in_scope(*self.unscanned, known=known))
         self.unscanned.clear()
         return self._scope
 
@@ -85,6 +86,9 @@ class PatternParser(ExpressionParser):
         self.rule_sets = limits.Allowance(limits.RULE_SETS, origin)
         self._groups = limits.Allowance(limits.GROUPS, origin)
         self._value_tokens = limits.Allowance(limits.VALUE_TOKENS, origin)
+        self.columns = limits.Allowance(limits.COLUMNS, origin)
+        self._scopes: dict[int, set[Var]] = {}
+        """For each BIND's `id`, the scope after the last BIND of its group, which a search meets first."""
 
     @abstractmethod
     def graph_query(self) -> op.Query:
@@ -149,7 +153,8 @@ class PatternParser(ExpressionParser):
         elif self.accept("BIND"):
             expression, variable, start = self.assignment()
             group.operands.append(op.Extend(group.take(), variable, expression))
-            self.bring_into_scope(variable, start, group.scope())
+            scope = self._scopes[id(group.operands[-1])] = group.scope(self._scopes)
+            self.bring_into_scope(variable, start, scope)
         elif self.accept("GRAPH"):
             group.operands.append(op.Graph(self.variable_or_iri(), self.group()))
         elif self.accept("SERVICE"):
@@ -192,7 +197,9 @@ class PatternParser(ExpressionParser):
         rows: list[tuple[Term | None, ...]] = []
         outside, self.tokens = self.tokens, self._value_tokens
         while self.kind != "}":
-            rows.append(self._row(len(variables)) if bracketed else (self._value("}"),))
+            rows.append(
+                self._row(len(variables)) if bracketed else (self._value("an IRI, a literal, UNDEF or '}'"),)
+            )
         self.tokens = outside
         self.advance()
         return op.Values(variables, tuple(rows))
@@ -211,7 +218,7 @@ class PatternParser(ExpressionParser):
         self.expect("(", "'(' or '}'")
         row = []
         while not self.accept(")"):
-            row.append(self._value(")"))
+            row.append(self._value("an IRI, a literal, UNDEF or ')'"))
         if len(row) != width:
             problem = f"this row has {len(row)} of the {width} values that VALUES needs"
             if len(row) > width:
@@ -219,5 +226,5 @@ class PatternParser(ExpressionParser):
             raise self.error(problem, start, "give each variable one value, or UNDEF")
         return tuple(row)
 
-    def _value(self, closer: str) -> Term | None:
-        return None if self.accept("UNDEF") else self.constant(f"an IRI, a literal, UNDEF or '{closer}'")
+    def _value(self, expected: str) -> Term | None:
+        return None if self.accept("UNDEF") else self.constant(expected)

@@ -99,7 +99,7 @@ class QueryParser(PatternParser):
         else:
             dataset = self._dataset()
             self.expect("WHERE", "a template in braces, or WHERE")
-            template = self.template()
+            template = self.template(is_pattern=True)
             pattern = op.join(*template)
         return self._query("CONSTRUCT", self._modified(pattern, Aggregation()), dataset, template)
 
@@ -198,6 +198,7 @@ class QueryParser(PatternParser):
         if selection:
             selected = tuple(dict.fromkeys(column.variable for column in selection.columns))
             pattern = op.Project(pattern, selected or in_scope(pattern))
+            self.columns.spend(len(pattern.variables))
             if selection.modifier:
                 pattern = op.Distinct(pattern) if selection.modifier == "DISTINCT" else op.Reduced(pattern)
         return op.Slice(pattern, offset, limit) if offset or limit is not None else pattern

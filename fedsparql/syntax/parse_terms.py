@@ -50,9 +50,8 @@ class TermParser(Lexer):
         self.base = base
         self.prefixes = dict(prefixes or {})
         self._last_fresh: dict[str, int] = {}
-        # An N3 file may be longer than any query, and its allowance grows in step.
-        most = limits.EXPANSION.most * (1 + len(text) // (limits.MAX_BYTES + 1))
-        self.added_characters = limits.Allowance(limits.Limit(most, limits.EXPANSION.problem), origin)
+        most = max(limits.EXPANSION.most, limits.N3_EXPANSION * len(text) if self.reads_n3 else 0)
+        self.added_characters = limits.Allowance(limits.EXPANSION._replace(most=most), origin)
 
     def take_over(self, other: "TermParser") -> None:
         """Reads on from the token where another parser stands, within what is left of its limits."""
@@ -134,6 +133,7 @@ class TermParser(Lexer):
             if self.base is None:
                 problem = f"{quote(self.token)} is a relative IRI, and there is no base"
                 raise self.error(problem, hint="write the IRI in full, or declare BASE <...> first")
+            self.tokens.spend(limits.SLOW_TOKEN)
             self.added_characters.spend(len(self.base))
             text = iris.resolve(text, self.base)
         return self._accept_iri(text)

@@ -25,18 +25,18 @@ class TripleParser(TermParser):
         """Where the current basic graph pattern starts, which identifies it."""
         self._block_of_label: dict[Term, int] = {}
         self._patterns = limits.Allowance(limits.PATTERNS, origin)
-        self._in_template = False
+        self._in_template, self._in_pattern = False, True
 
-    def template(self) -> tuple[op.Triple, ...]:
-        """Triples in braces, without paths. Their blank node labels are apart from any pattern's."""
+    def template(self, *, is_pattern: bool = False) -> tuple[op.Triple, ...]:
+        """Triples in braces, without paths. Unless they are a pattern too, they have their own labels."""
         self.open("{")
-        self._in_template = True
+        self._in_template, self._in_pattern, self.block = True, is_pattern, self.start
         found: list[op.Operator] = []
         while self.kind in SUBJECTS:
             self.triples(found)
             if not self.accept("."):
                 break
-        self._in_template = False
+        self._in_template, self._in_pattern = False, True
         self.close("}", "a triple, '.' or '}'")
         return tuple(each for each in found if isinstance(each, op.Triple))
 
@@ -50,9 +50,14 @@ class TripleParser(TermParser):
 
     def _properties(self, subject: Var | Term, found: list[op.Operator]) -> None:
         while True:
+            start, characters, patterns = self.start, self.added_characters.left, self._patterns.left
             predicate = self._predicate()
+            length = self.start - start + characters - self.added_characters.left
+            steps = patterns - self._patterns.left
             self._object(subject, predicate, found)
             while self.accept(","):
+                self.added_characters.spend(len(subject) + length)
+                self._patterns.spend(steps)
                 self._object(subject, predicate, found)
             if self.kind != ";":
                 return
@@ -60,6 +65,7 @@ class TripleParser(TermParser):
                 self.advance()
             if self.kind not in _PREDICATES:
                 return
+            self.added_characters.spend(len(subject))
 
     def _object(self, subject: Var | Term, predicate: Var | Path, found: list[op.Operator]) -> None:
         # Ahead of what the object says itself, so that SELECT * lists variables as they were written.
@@ -93,7 +99,7 @@ class TripleParser(TermParser):
         return blank
 
     def _labelled_blank(self) -> Term:
-        if not self._in_template and self._block_of_label.setdefault(self.token, self.block) != self.block:
+        if self._in_pattern and self._block_of_label.setdefault(self.token, self.block) != self.block:
             problem = f"the blank node {quote(self.token)} is already used in another basic graph pattern"
             raise self.error(problem, hint="use a variable to join the two")
         return self.advance()
@@ -152,7 +158,8 @@ class TripleParser(TermParser):
         more = not bracketed or self.kind != ")"
         while more:
             (inverse if self.accept("^") else forward).append(self._step())
-            more = bracketed and self.accept("|")
+            if more := bracketed and self.accept("|"):
+                self._patterns.spend()
         if bracketed:
             self.expect(")", "'|' or ')'")
         return paths.NegatedSet(tuple(forward), tuple(inverse))

@@ -1,11 +1,16 @@
 """The variables in scope (section 18.2.1), found without recursion."""
 
+from collections.abc import Iterable, Mapping
+
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Var
 
 
-def in_scope(*operators: op.Operator) -> tuple[Var, ...]:
-    """What `algebra.variables.possible` gives, for trees too deep for Python's default stack."""
+def in_scope(*operators: op.Operator, known: Mapping[int, Iterable[Var]] | None = None) -> tuple[Var, ...]:
+    """What `algebra.variables.possible` gives, for trees too deep for Python's default stack.
+
+    `known` has the variables of any `Extend` that need not be searched again, by its `id`.
+    """
     found: dict[Var, None] = {}
     stack: list[op.Operator | str] = list(reversed(operators))
     while stack:
@@ -21,7 +26,9 @@ def in_scope(*operators: op.Operator) -> tuple[Var, ...]:
             case op.LeftJoin(left, right) | op.Lateral(left, right):
                 stack += (right, left)
             case op.Values(variables) | op.Project(_, variables):
-                stack += reversed(variables)
+                found.update(dict.fromkeys(variables))
+            case op.Extend() as extend if known and id(extend) in known:
+                found.update(dict.fromkeys(known[id(extend)]))
             case op.Extend(inner, variable):
                 stack += (variable, inner)
             case op.Graph(name, inner):

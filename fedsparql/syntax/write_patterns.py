@@ -1,11 +1,13 @@
 """Writes operators as groups and subqueries, with braces only where the meaning needs them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import count
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, all_of
-from fedsparql.algebra.terms import Term, Var, is_iri
+from fedsparql.algebra.terms import Term, Var, is_blank, is_iri
+from fedsparql.algebra.tree import walk
 from fedsparql.algebra.variables import FreshVariables
 from fedsparql.syntax.clauses import Clauses, modifier_clauses, select_clauses, split_condition, split_filters
 from fedsparql.syntax.scope import in_scope
@@ -29,6 +31,10 @@ class PatternWriter(ExpressionWriter):
         super().__init__(prefixes)
         self._root = root
         self._line = "\n"
+        self._written: set[int] = set()
+        """The `id` of each nested query so far."""
+        self._copy = ""
+        """What ends each blank node's label while a nested query is written again."""
 
     def group(self, operator: op.Operator, condition: Expression | None = None) -> Text:
         """The operator in braces, with the condition of the OPTIONAL that they belong to."""
@@ -164,9 +170,9 @@ class PatternWriter(ExpressionWriter):
         line = self._line
         match operator:
             case op.Triple(subject, predicate, object_) if _can_name(predicate):
-                yield f"{line}{self.term(subject)} {self.predicate(predicate)} {self.term(object_)} ."
+                yield f"{line}{self._node(subject)} {self.predicate(predicate)} {self._node(object_)} ."
             case op.PathPattern(subject, path, object_):
-                yield from (f"{line}{self.term(subject)} ", self.path(path), f" {self.term(object_)} .")
+                yield from (f"{line}{self._node(subject)} ", self.path(path), f" {self._node(object_)} .")
             case op.Values():
                 yield line + self._values(operator)
             case op.Join(operands) | op.Union((_,) as operands):
@@ -192,7 +198,24 @@ class PatternWriter(ExpressionWriter):
 
     def _nested(self, queries: Iterable[op.Query]) -> Text:
         for query in queries:
+            around = self._copy
+            if id(query) in self._written:
+                self._copy = next(self._endings)
+            self._written.add(id(query))
             yield from (self._line, self._braced(self.query(query)))
+            self._copy = around
+
+    @cached_property
+    def _endings(self) -> Iterator[str]:
+        """Those that no label has."""
+        patterns = (each for each in walk(self._root) if isinstance(each, op.Triple | op.PathPattern))
+        ends = (end for each in patterns for end in (each.subject, each.object))
+        taken = {end.rpartition("_")[2] for end in ends if is_blank(end)}
+        return (f"_{number}" for number in count(2) if str(number) not in taken)
+
+    def _node(self, node: Var | Term) -> str:
+        """A label may stand in only one basic graph pattern, so a query's copy needs its own."""
+        return node + self._copy if self._copy and is_blank(node) else self.term(node)
 
     def _values(self, values: op.Values) -> str:
         term = self.term

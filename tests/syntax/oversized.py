@@ -1,8 +1,8 @@
 """Texts that fill the 4 MB which a query may have, each with one thing over and over.
 
-    python -m tests.syntax.oversized KIND
+    python -m tests.syntax.oversized KIND...
 
-parses one under a cap on memory, and prints its error, CPU seconds and peak memory as JSON.
+parses each under a cap on memory, and prints its error, CPU seconds and the peak memory as a line of JSON.
 """
 
 import json
@@ -11,22 +11,25 @@ import subprocess
 import sys
 import time
 from itertools import count
+from typing import Any
 
 from fedsparql.errors import FedSparqlError
 from fedsparql.syntax import limits
+from fedsparql.syntax.parse_n3 import parse_n3
 from fedsparql.syntax.parser import parse_query
 from tests.support.corpora import PROJECT
 
 MEMORY = 512 * 1024 * 1024
-CPU_SECONDS = 30
+CPU_SECONDS = 60
 
 _PROLOGUE = "BASE <http://example.org/a/b> PREFIX : <http://example.org/> "
-_TOKENS, _VALUES, _ADDED = "tokens outside VALUES", "rows of VALUES", "prefixes and the base add"
+_TOKENS, _VALUES, _ADDED = "tokens outside VALUES", "rows of VALUES", "abbreviations add"
 _PATTERNS, _GROUPS, _NESTING = "triple patterns", "groups in braces", "nested deeper"
 # What is only long breaks no limit, so it is followed by something that does.
 _TOO_DEEP = "{" * (limits.MAX_NESTING + 1)
 _LONG_IRI = f"<http://example.org/{'a/' * 50_000}>"
 _COPIED = "OPTIONAL { { CONSTRUCT {} { " * 25 + "} } FILTER (EXISTS {} || EXISTS {}) }" * 25
+_DOUBLING = "{" * 90 + "1" + " :p 1, 2 }" * 90
 
 KINDS = {
     # The start, what is repeated (with a number for `§`), the end, and what the error must say.
@@ -36,7 +39,7 @@ KINDS = {
     "semicolons": ("ASK { ?s ?p ?o", ";", "}", _TOKENS),
     "path steps": ("ASK { ?s a", "/a", " ?o }", _PATTERNS),
     "path choices": ("ASK { ?s a", "|a", " ?o }", _PATTERNS),
-    "negated set": ("ASK { ?s !(a", "|a", ") ?o }", _TOKENS),
+    "negated set": ("ASK { ?s !(a", "|a", ") ?o }", _PATTERNS),
     "IN list": ("ASK { FILTER (?x IN (1", ",1", ")) }", _TOKENS),
     "sum": ("ASK { FILTER (1", "+1", ") }", _TOKENS),
     "disjunction": ("ASK { FILTER (?x", "||?x", ") }", _TOKENS),
@@ -68,24 +71,29 @@ KINDS = {
     "SELECT * at every level": (
         "SELECT * {" * 99 + "SELECT " + "".join(f"?v{n}" for n in range(49_000)) + "{}",
         " ",
-        "}" * 98 + "ORDER BY EXISTS" + _TOO_DEEP,
-        _NESTING,
+        "}" * 99,
+        "columns in all",
     ),
     "VALUES of numbers": ("ASK { VALUES ?x {", "1 ", "} }", _VALUES),
     "VALUES of names": ("ASK { VALUES ?x {", ":§ ", "} }", _VALUES),
     "VALUES of relative IRIs": ("ASK { VALUES ?x {", "<./§>", "} }", _VALUES),
+    "VALUES of long relative IRIs": ("ASK { VALUES ?x {", f"<{'./' * 15}§>", "} }", _VALUES),
+    "VALUES of typed literals": ("ASK { VALUES ?x {", '""^^:§ ', "} }", _VALUES),
     "VALUES of escapes": ("ASK { VALUES ?x {", r'"\n"', "} }", _VALUES),
     "VALUES of tagged rows": ("ASK { VALUES (?x) {", '(""@en)', "} }", _VALUES),
     "VALUES of empty rows": ("ASK { VALUES () {", "()", "} }", _VALUES),
     "VALUES blocks": ("ASK {", "VALUES ?x {1 2 3 4 5 6 7 8 9}", "}", _TOKENS),
     "VALUES, then an IN list": (
-        "ASK { VALUES ?x {" + ":a " * 390_000 + "} FILTER (1 IN (1",
+        "ASK { VALUES ?x {" + ":a " * (limits.VALUE_TOKENS.most - 1) + "} FILTER (1 IN (1",
         ",1",
         "",
         _TOKENS,
     ),
     "a long prefix": (f"PREFIX : {_LONG_IRI} ASK {{ VALUES ?x {{", ":a ", "} }", _ADDED),
     "a long base": (f"BASE {_LONG_IRI} ASK {{ VALUES ?x {{", "<..>", "} }", _ADDED),
+    "a repeated subject": (f"ASK {{ {_LONG_IRI} a 1", ";a 1", "}", _ADDED),
+    "a repeated predicate": (f"ASK {{ ?s {_LONG_IRI}* 1", ",1", "}", _ADDED),
+    "a repeated path": ("ASK { ?s a" + "/a" * 1_000 + " 1" + ",1" * 900, " ", "}", _PATTERNS),
     "nested queries": ("ASK {", "{ CONSTRUCT {} {} }", "}", "CONSTRUCT parts"),
     "copies of nested queries": ("ASK {" + _COPIED, " ", "}", "CONSTRUCT parts"),
     "rule sets": ("REASON ", "{}", "OVER {} {}", "rule sets"),
@@ -94,11 +102,21 @@ KINDS = {
     "N3 rules": ("REASON {", "{ ?x a :c§ } => { ?x a :d } . ", "} OVER {} {}", _TOKENS),
     "N3 path": ("REASON { :a", "!:p", "} OVER {} {}", _TOKENS),
     "N3 with a long prefix": (f"PREFIX : {_LONG_IRI} REASON {{ (", ":a ", ") } OVER {} {}", _ADDED),
+    "N3 that doubles": (f"REASON {{ {_DOUBLING} . {_DOUBLING}", " ", "} OVER {} {}", _ADDED),
+    "N3 file of brackets": ("", "(", "", _NESTING),
+    "N3 file that doubles": (f"{{ {_DOUBLING} a 1 . {_DOUBLING} a 1", " ", "} .", _ADDED),
+    "N3 file with a repeated list": ("{ (" + "1 " * 20_000 + ") :p 1", ",1", "} .", _ADDED),
+    "N3 file with a long prefix": (f"PREFIX : {_LONG_IRI} ", ":a :p :o§ . ", "", _ADDED),
+    "N3 file of bases": ("", "BASE <a/>", "", _ADDED),
+    "N3 file of facts": ("", ":a :p :o§ . ", _TOO_DEEP, _NESTING),
+    "N3 file of rules": ("", "{ ?x a :c§ } => { ?x a :d } . ", _TOO_DEEP, _NESTING),
+    "N3 file of one rule": ("{", ":a :p :o . ", "} => " + _TOO_DEEP, _NESTING),
+    "N3 file of one list": ("(", "1 ", _TOO_DEEP, _NESTING),
     "quotes": ("ASK { VALUES ?x {", '"', "} }", _VALUES),
     "quotes in a string": ("ASK { ?s ?p '''", '"', "'''" + _TOO_DEEP, _NESTING),
     "lines in a string": ("ASK { ?s ?p '''", "\n", "'''" + _TOO_DEEP, _NESTING),
     "backslashes in a string": ("ASK { ?s ?p '", "\\\\", "'" + _TOO_DEEP, _NESTING),
-    "a string that never ends": ("ASK { ?s ?p '''", "'a", "", "never closed"),
+    "a string that never ends": ("ASK { ?s ?p '''", "'a", "", "expected an object"),
     "backslashes": ("ASK {", "\\", "\\u0041", "but found"),
     "escapes in a name": ("ASK { ?s ?p :", "\\-", _TOO_DEEP, _NESTING),
     "escapes in an IRI": ("ASK { ?s ?p <", "\\u0041", ">" + _TOO_DEEP, _NESTING),
@@ -135,19 +153,19 @@ def text_of(kind):
     return _PROLOGUE + start + middle.decode() + end
 
 
-def refusal(kind):
-    """What a process of its own makes of the text: its `error`, `seconds` and `megabytes`."""
-    command = [sys.executable, "-m", "tests.syntax.oversized", kind]
-    return json.loads(subprocess.run(command, cwd=PROJECT, stdout=subprocess.PIPE, check=True).stdout)
+def refusals(*kinds: str) -> list[dict[str, Any]]:
+    """What a process of their own makes of the texts: for each its `error`, `seconds` and `megabytes`."""
+    command = [sys.executable, "-m", "tests.syntax.oversized", *kinds]
+    output = subprocess.run(command, cwd=PROJECT, stdout=subprocess.PIPE, check=True).stdout
+    return [json.loads(line) for line in output.splitlines()]
 
 
 def _measure(kind):
-    resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
-    resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
     text, message = text_of(kind), ""
+    parse = parse_n3 if kind.startswith("N3 file") else parse_query
     started = time.process_time()
     try:
-        parse_query(text)
+        parse(text)
     except FedSparqlError as error:
         message = str(error)
     seconds = time.process_time() - started
@@ -156,4 +174,7 @@ def _measure(kind):
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure(sys.argv[1])))
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+    resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+    for each in sys.argv[1:]:
+        print(json.dumps(_measure(each)))

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 import pytest
 
 from fedsparql.algebra import operators as op
-from fedsparql.errors import LimitError
+from fedsparql.errors import LimitError, QuerySyntaxError
 from fedsparql.syntax.limits import MAX_BYTES, MAX_DEPTH, MAX_NESTING, PATTERNS
+from fedsparql.syntax.parse_n3 import parse_n3
 from fedsparql.syntax.parser import parse_pattern, parse_query
 from fedsparql.syntax.writer import write_pattern, write_query
+from tests.syntax.oversized import KINDS, refusals
 
 
 @pytest.fixture(autouse=True)
@@ -74,9 +76,9 @@ def test_patterns() -> None:
 
 
 def test_rows_of_values_are_not_patterns() -> None:
-    values = parse_pattern("VALUES (?x) {" + "(1)" * 10_000 + "}")
+    values = parse_pattern("VALUES (?x) {" + "(<http://example.org/resource>)" * 90_000 + "}")
     assert isinstance(values, op.Values)
-    assert len(values.rows) == 10_000
+    assert len(values.rows) == 90_000
 
 
 def test_size_is_counted_in_bytes() -> None:
@@ -87,10 +89,38 @@ def test_size_is_counted_in_bytes() -> None:
 
 @pytest.mark.parametrize(("declaration", "use"), [("PREFIX :", ":a "), ("BASE", "<a> ")])
 def test_a_long_prefix_cannot_multiply_the_size(declaration: str, use: str) -> None:
-    with pytest.raises(LimitError, match="prefixes and the base add more than"):
+    with pytest.raises(LimitError, match="prefixes and other abbreviations add more than"):
         parse_query(f"{declaration} <x:{'a' * 1_000_000}/> ASK {{ VALUES ?x {{ {use * 100} }} }}")
 
 
 def test_a_count_too_large_for_a_store_is_cut_to_one_that_fits() -> None:
     pattern = parse_query("ASK {} LIMIT " + "9" * 5_000).pattern
     assert pattern == op.Slice(op.UNIT, 0, 10**18 - 1)
+
+
+def test_a_file_may_hold_more_rules_than_a_query() -> None:
+    rules = "".join(f"{{ ?x a :a{number} }} => {{ ?x a :b{number} }} .\n" for number in range(100_000))
+    assert len(parse_n3(rules, prefixes={"": f"http://example.org/{'long/' * 30}"}).facts) == 100_000
+
+
+def test_a_variable_is_in_scope_however_deep_its_bind_lies() -> None:
+    inner = "{ { BIND(1 AS ?a) ?s ?p ?b BIND(1 AS ?c) ?s ?p ?d MINUS { BIND(1 AS ?e) } } BIND(1 AS ?f) }"
+    assert parse_pattern(f"{inner} BIND(1 AS ?e)")
+    for name in "abcdf":
+        with pytest.raises(QuerySyntaxError, match="already in scope"):
+            parse_pattern(f"{inner} BIND(1 AS ?{name})")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on the address space")
+def test_four_megabytes_of_anything_are_refused_under_a_cap_on_memory() -> None:
+    # One for each limit, and for each way that has cost most. `benchmarks.refusals` runs them all.
+    kinds = [
+        *("bytes", "brackets", "patterns", "sum", "UNION branches", "VALUES of numbers", "a long prefix"),
+        *("rule sets", "a language tag", "SELECT * at every level", "BINDs at every level"),
+        *("copies of nested queries", "a repeated subject", "a repeated predicate", "a repeated path"),
+        *("a string that never ends", "escapes in a name", "comments", "bare escapes", "misspelt prefix"),
+        *("N3 objects", "N3 with a long prefix", "N3 that doubles"),
+        *("N3 file of brackets", "N3 file that doubles", "N3 file with a repeated list"),
+    ]
+    for kind, refusal in zip(kinds, refusals(*kinds), strict=True):
+        assert KINDS[kind][-1] in refusal["error"], kind

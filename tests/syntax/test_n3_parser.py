@@ -120,11 +120,10 @@ def test_paths_and_lists_may_be_long() -> None:
 
 
 def test_prefixes_may_add_more_to_a_longer_text(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(limits, "MAX_BYTES", 100)
     monkeypatch.setattr(limits, "EXPANSION", limits.EXPANSION._replace(most=1_600))
     text = "".join(f":s{number} :p :o{number}.\n" for number in range(1_000))
     assert len(parse(text).facts) == 1_000
-    with pytest.raises(LimitError, match="prefixes and the base add more"):
+    with pytest.raises(LimitError, match="prefixes and other abbreviations add more"):
         parse_n3(text, prefixes={"": f"http://e/{'x' * 1_000}"})
 
 
