@@ -50,8 +50,10 @@ class TermParser(Lexer):
         self.base = base
         self.prefixes = dict(prefixes or {})
         self._last_fresh: dict[str, int] = {}
-        most = max(limits.EXPANSION.most, limits.N3_EXPANSION * len(text) if self.reads_n3 else 0)
-        self.added_characters = limits.Allowance(limits.EXPANSION._replace(most=most), origin)
+        expansion = limits.EXPANSION
+        if self.reads_n3:
+            expansion = expansion._replace(most=max(expansion.most, limits.N3_EXPANSION * len(text)))
+        self.added_characters = limits.Allowance(expansion, origin)
 
     def take_over(self, other: "TermParser") -> None:
         """Reads on from the token where another parser stands, within what is left of its limits."""
@@ -140,13 +142,13 @@ class TermParser(Lexer):
 
     def _expansion(self) -> str:
         prefix, _, local = self.token.partition(":")
-        if prefix not in self.prefixes:
+        if (namespace := self.prefixes.get(prefix)) is None:
             hint = f"declare it first: PREFIX {prefix}: <{_WELL_KNOWN.get(prefix, '...')}>"
             if prefix not in _WELL_KNOWN and (near := nearest(prefix, self.prefixes)):
                 hint = f"did you mean '{near}:'? If not, {hint}"
             raise self.error(f"the prefix '{prefix}:' is not declared", hint=hint)
-        self.added_characters.spend(len(self.prefixes[prefix]))
-        return self._accept_iri(self.prefixes[prefix] + local.replace("\\", ""))
+        self.added_characters.spend(len(namespace))
+        return self._accept_iri(namespace + local.replace("\\", ""))
 
     def _accept_iri(self, text: str) -> str:
         try:

@@ -15,10 +15,12 @@ def in_scope(*operators: op.Operator, known: Mapping[int, Iterable[Var]] | None 
     stack: list[op.Operator | str] = list(reversed(operators))
     while stack:
         match stack.pop():
+            case op.Triple(subject, predicate, object_):
+                for each in (subject, predicate, object_):
+                    if isinstance(each, Var):
+                        found[each] = None
             case Var() as variable:
                 found[variable] = None
-            case op.Triple(subject, predicate, object_):
-                found.update((each, None) for each in (subject, predicate, object_) if isinstance(each, Var))
             case op.PathPattern(subject, _, object_):
                 stack += (object_, subject)
             case op.Join(operands) | op.Union(operands):

@@ -30,7 +30,7 @@ def query_is_read_back(query):
 def shape(value, numbers):
     """With blank nodes numbered anew in each formula, since one that `;` repeats is written twice."""
     if isinstance(value, Formula):
-        return [shape(value.facts, {})]
+        return frozenset(shape(value.facts, {}))
     if isinstance(value, tuple):
         return tuple(shape(part, numbers) for part in value)
     return numbers.setdefault(value, len(numbers)) if value.startswith("_:") else (type(value), value)
