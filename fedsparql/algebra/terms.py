@@ -45,7 +45,7 @@ _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 _IRI_ESCAPE = re.compile(r"\\u([0-9A-F]{4})")
 _NOT_IN_STRING = re.compile(r'["\\\n\r\t]')
 _STRING_ESCAPE = re.compile(r"\\.")
-_ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
+_ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
 _LANGUAGE = re.compile(r"[a-zA-Z]+(-[a-zA-Z0-9]+)*")
 _PLAIN_VALUE = re.compile(f'"(0|-?[1-9][0-9]{{0,17}})"\\^\\^{XSD_INTEGER}|"(true|false)"\\^\\^{XSD_BOOLEAN}')
@@ -61,7 +61,8 @@ def iri(text: str) -> Term:
 def literal(text: str, datatype: Term | None = None, language: str | None = None) -> Term:
     """The literal with this lexical form. Raises `ValueError` for a malformed language tag."""
     if _NOT_IN_STRING.search(text):
-        text = _NOT_IN_STRING.sub(lambda found: _ESCAPES[found[0]], text)
+        for character, escape in _ESCAPES.items():
+            text = text.replace(character, escape)
     if language:
         if not _LANGUAGE.fullmatch(language):
             raise ValueError(f"{language!r} is not a language tag")

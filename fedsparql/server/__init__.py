@@ -40,6 +40,7 @@ async def serving(core: Core, host: str, port: int) -> AsyncIterator[str]:
         app,
         handler_cancellation=True,
         access_log=None,
+        auto_decompress=False,  # It would go on inflating a body that was refused.
         max_line_size=MAX_URL,
         shutdown_timeout=SHUTDOWN_SECONDS,
     )

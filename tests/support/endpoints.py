@@ -104,18 +104,26 @@ class Endpoint:
 @contextmanager
 def oxigraph_server(*files):
     """The query URL of the real Oxigraph server, holding these files."""
-    binary = Path(sys.executable).with_name("oxigraph")
     with tempfile.TemporaryDirectory() as location:
         _create_store(location, files)
-        with held_port() as port:
-            command = [binary, "serve-read-only", "--location", location, "--bind", f"127.0.0.1:{port}"]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            try:
-                if "Listening" not in (greeting := process.stderr.readline()):
-                    raise RuntimeError(f"oxigraph did not start: {greeting}")
-                yield f"http://127.0.0.1:{port}/query"
-            finally:
-                process.kill()
+        with oxigraph_database(location) as url:
+            yield url
+
+
+@contextmanager
+def oxigraph_database(location):
+    binary = Path(sys.executable).with_name("oxigraph")
+    with held_port() as port:
+        command = [binary, "serve-read-only", "--location", location, "--bind", f"127.0.0.1:{port}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            if "Listening" not in (greeting := process.stderr.readline()):
+                raise RuntimeError(f"oxigraph did not start: {greeting}")
+            # It would stop once the pipe was full of complaints about clients that left.
+            threading.Thread(target=process.stderr.read, daemon=True).start()
+            yield f"http://127.0.0.1:{port}/query"
+        finally:
+            process.kill()
 
 
 @contextmanager
