@@ -187,6 +187,16 @@ def patterns_of(root: object) -> list[Triple | PathPattern]:
     return [node for node in walk(root) if isinstance(node, Triple | PathPattern)]
 
 
+def required_triples(pattern: Operator) -> list[Triple]:
+    """The triple patterns that each of its rows has matched in the active graph."""
+    match pattern:
+        case Join(operands):
+            return [triple for operand in operands for triple in required_triples(operand)]
+        case Filter(first) | Extend(first) | LeftJoin(first) | Minus(first):
+            return required_triples(first)
+    return [pattern] if isinstance(pattern, Triple) else []
+
+
 def join(*operands: Operator) -> Operator:
     """The join of the operands, with nested joins flattened."""
     flat = tuple(part for each in operands for part in (each.operands if isinstance(each, Join) else (each,)))

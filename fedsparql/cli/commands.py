@@ -1,6 +1,7 @@
 """What the commands do."""
 
 import asyncio
+import gc
 import logging
 import os
 import re
@@ -9,7 +10,7 @@ import signal
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from fedsparql.cli.options import GRAPH_FORMATS
 from fedsparql.cli.table import print_table
 from fedsparql.engine.formats import formats_for, writer_for
 from fedsparql.errors import InputError, QueryError
-from fedsparql.federation.core import Core
+from fedsparql.federation.core import Asked, Core
 from fedsparql.federation.layout import index_of
 from fedsparql.federation.reports import explanation, plain_sparql
 from fedsparql.federation.settings import DEFAULT_FILE, Settings
@@ -77,13 +78,14 @@ async def query(settings: Settings, query: Query, format_: str | None, partial: 
                 tell(f"warning: there is no data to query; give --data, or run where {DEFAULT_FILE} is")
             if sys.stderr.isatty():
                 tell(*await core.overview())
-            async with core.run(query, partial=partial) as running:
+            async with core.run(Asked(query), partial=partial) as running:
                 if writer is None:
                     rows = await gathered(running.batches)
                 else:
                     spool.write(writer.head)
-                    async for batch in running.batches:
-                        spool.write(writer.rows(batch))
+                    async with aclosing(running.written(writer)) as pieces:
+                        async for _, text in pieces:
+                            spool.write(text)
                 warn(running.warnings)
         if writer is None:
             print_table(query, rows)
@@ -99,7 +101,7 @@ async def prove(settings: Settings, query: Query, format_: str | None, partial: 
         raise click.BadParameter(
             f"proofs are text, or one of {', '.join(GRAPH_FORMATS)}", param_hint="--format"
         )
-    async with opened(settings) as core, core.run(query, proves=True, partial=partial) as running:
+    async with opened(settings) as core, core.run(Asked(query), proves=True, partial=partial) as running:
         await gathered(running.batches)
         warn(running.warnings)
     print_proofs(running.proofs(), query.prefixes, format_)
@@ -122,6 +124,9 @@ async def serve(settings: Settings, host: str, port: int) -> None:
     logging.getLogger("fedsparql").setLevel(logging.INFO)
     async with opened(settings, for_strangers=True) as core:
         tell(*await core.overview())
+        # What is loaded stays, and a query's short-lived rows are freed without the collector's help.
+        gc.freeze()
+        gc.set_threshold(20_000)
         async with serving(core, host, port) as url:
             if url in (public_name(remote.url.with_query(None)) for remote in core.layout.remotes.values()):
                 raise InputError(f"{url} would be its own source; use another --config or --port")

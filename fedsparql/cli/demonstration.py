@@ -10,7 +10,7 @@ from fedsparql.algebra.operators import Query
 from fedsparql.cli.commands import opened, until_stopped
 from fedsparql.cli.table import print_table
 from fedsparql.errors import InputError
-from fedsparql.federation.core import Core
+from fedsparql.federation.core import Asked, Core
 from fedsparql.federation.settings import Settings
 from fedsparql.files import read_text
 from fedsparql.server import serving
@@ -55,7 +55,7 @@ async def demonstrate(serve: bool, port: int | None) -> None:
 
 
 async def _show(title: str, core: Core, query: Query) -> None:
-    async with core.run(query) as run:
+    async with core.run(Asked(query)) as run:
         rows = await all_rows(run.batches)
     click.secho(f"\n{title}", bold=True)
     print_table(query, rows)

@@ -1,6 +1,6 @@
 """Runs a plan, and shapes its rows as the query's form asks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from contextlib import aclosing
 
 from fedsparql.algebra import operators as op
@@ -13,8 +13,12 @@ from fedsparql.engine.graphs import instances
 from fedsparql.engine.rows import Seen
 from fedsparql.engine.streams import mapped
 from fedsparql.engine.texts import length_of_rows, portions
+from fedsparql.planner.plan import LOCAL, Request
+from fedsparql.planner.safety import aliased
 from fedsparql.reasoning.lists import Triple
-from fedsparql.sources.source import Batches
+from fedsparql.sources.source import Batches, as_select
+from fedsparql.sources.store import LocalStore
+from fedsparql.syntax.writer import write_query
 
 _REGISTERED = (aggregates, identity, joins, relational, requests, services, traversal)
 
@@ -43,6 +47,17 @@ async def answer(query: op.Query, execution: Execution) -> Batches:
                     yield portion
     finally:
         await execution.close()
+
+
+def stored_lines(query: op.Query, execution: Execution) -> AsyncGenerator[bytes, None] | None:
+    """The embedded store's own TSV, if that is the answer as it stands."""
+    plan, store = execution.plan, execution.environment.sources[LOCAL]
+    if not (isinstance(plan, Request) and plan.source == LOCAL and isinstance(store, LocalStore)):
+        return None
+    if query.form != "SELECT" or plan.piece.is_set or aliased(plan, execution.view):
+        return None
+    is_in_order = bool(plan.variables) and possible(plan.piece.pattern) == columns(query)
+    return store.lines(write_query(as_select(plan.piece.pattern))) if is_in_order else None
 
 
 def graph_of(triples: Iterable[Triple], prefixes: Mapping[str, str]) -> tuple[op.Query, list[Row]]:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Collection, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from functools import cached_property, singledispatch
@@ -13,8 +13,10 @@ from fedsparql.algebra.operators import Operator
 from fedsparql.algebra.terms import Term
 from fedsparql.algebra.variables import possible
 from fedsparql.engine.blanks import Relabeller
+from fedsparql.engine.bundles import Bundle
 from fedsparql.engine.rows import Keys, RowIndex
 from fedsparql.engine.streams import batched, cancel
+from fedsparql.index.summaries import End
 from fedsparql.planner.plan import Fetch
 from fedsparql.planner.view import View
 from fedsparql.reasoning.facts import Facts
@@ -22,7 +24,7 @@ from fedsparql.reasoning.proofs import Step
 from fedsparql.reasoning.workers import Workers
 from fedsparql.sources.holding import gathered
 from fedsparql.sources.registry import Sources
-from fedsparql.sources.source import Batches
+from fedsparql.sources.source import Batches, Source
 
 T = TypeVar("T")
 
@@ -53,6 +55,8 @@ class Environment:
     width: int
     """How many batches of one join are under way at a time."""
     workers: Workers
+    namespaces: Callable[[str, Term | None, End], Awaitable[frozenset[str] | None]]
+    """Those of the IRIs that a source has at one end of a predicate, if they are known."""
 
     @cached_property
     def spellings(self) -> dict[Term, list[Term]]:
@@ -80,6 +84,7 @@ class Execution:
     numbers: "count[int]" = field(default_factory=count)
     """For the labels of new blank nodes."""
     relabeller: Relabeller = field(default_factory=Relabeller)
+    _bundles: dict[Source, Bundle] = field(default_factory=dict)
     _shared: dict[object, tuple[object, asyncio.Task[Any]]] = field(default_factory=dict)
 
     def run(self, operator: Operator, keys: Keys | None) -> Batches:
@@ -117,6 +122,12 @@ class Execution:
         if key not in self._shared:
             self._shared[key] = keeping, asyncio.create_task(work())
         return self._shared[key][1]
+
+    def bundle(self, source: Source) -> Bundle:
+        """The one that has not left for the source yet."""
+        if source not in self._bundles or not self._bundles[source].has_room:
+            self._bundles[source] = Bundle(source)
+        return self._bundles[source]
 
     def measure(self, operator: Operator) -> Measure:
         return Measure() if self.measures is None else self.measures.setdefault(id(operator), Measure())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from xml.sax.saxutils import escape, quoteattr
 
@@ -13,7 +13,9 @@ from fedsparql.algebra import terms
 from fedsparql.algebra.operators import Query
 from fedsparql.algebra.terms import XSD_STRING, Row, Term, datatype_of, language_of, text_of
 from fedsparql.engine.answers import TRIPLE, columns
+from fedsparql.engine.transcoding import JSON, XML, as_lines, transcoded
 from fedsparql.errors import QueryError
+from fedsparql.sources.replies import read_lines
 from fedsparql.sources.source import is_writable
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -34,6 +36,8 @@ class Writer:
     head: bytes
     rows: Callable[[list[Row]], bytes]
     end: Callable[[], bytes] = bytes
+    lines: Callable[[bytes], bytes] | None = None
+    """Does for the embedded store's TSV what `rows` does for rows, where that is faster than reading it."""
 
     def whole(self, rows: list[Row]) -> bytes:
         return self.head + self.rows(rows) + self.end()
@@ -76,14 +80,28 @@ def _json(query: Query) -> Writer:
     if query.form == "ASK":
         return _truth('{"head":{},"boolean":%s}\n')
     names = {variable: str(variable) for variable in columns(query)}
-    separators = iter([b""])
 
     def rows(batch: list[Row]) -> bytes:
         objects = [{names[variable]: _json_term(term) for variable, term in row.items()} for row in batch]
-        return next(separators, b",") + msgspec.json.encode(objects)[1:-1] if batch else b""
+        return msgspec.json.encode(objects)[1:-1]
 
     head = b'{"head":{"vars":%s},"results":{"bindings":[' % msgspec.json.encode(list(names.values()))
-    return Writer(head, rows, lambda: b"]}}\n")
+    return _transcoding(query, JSON, Writer(head, rows, lambda: b"]}}\n"), b",")
+
+
+def _transcoding(
+    query: Query, format_: ox.QueryResultsFormat, plain: Writer, separator: bytes = b""
+) -> Writer:
+    """`plain` writes what Oxigraph will not."""
+    variables, separators = columns(query), iter([b""])
+
+    def lines(text: bytes, rows: list[Row] | None = None) -> bytes:
+        if not text:
+            return b""
+        written = transcoded(text, variables, format_) or plain.rows(rows or read_lines(text, variables))
+        return next(separators, separator) + written
+
+    return replace(plain, rows=lambda rows: lines(as_lines(rows, variables), rows), lines=lines)
 
 
 def _json_term(term: Term) -> dict[str, str]:
@@ -108,7 +126,8 @@ def _xml(query: Query) -> Writer:
 
     variables = "".join(f'<variable name="{variable}"/>' for variable in columns(query))
     head = f"{_XML_START}<head>{variables}</head>\n<results>\n".encode()
-    return Writer(head, lambda rows: _as_xml("".join(map(result, rows))), lambda: b"</results>\n</sparql>\n")
+    plain = Writer(head, lambda rows: _as_xml("".join(map(result, rows))), lambda: b"</results>\n</sparql>\n")
+    return _transcoding(query, XML, plain)
 
 
 def _xml_term(term: Term) -> str:
@@ -144,6 +163,10 @@ def _separated(query: Query, mark: str, cell: Callable[[Term], str], separator: 
     return Writer(head.encode(), lambda rows: "".join(map(line, rows)).encode())
 
 
+def _tsv(query: Query) -> Writer:
+    return replace(_separated(query, "?", _tsv_cell, "\t", "\n"), lines=bytes)
+
+
 def _csv_cell(term: Term) -> str:
     text = term if term[0] == "_" else text_of(term)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
@@ -176,9 +199,7 @@ FORMATS: Mapping[str, Format] = {
     "json": Format("application/sparql-results+json", False, _json),
     "xml": Format("application/sparql-results+xml", False, _xml),
     "csv": Format("text/csv", False, lambda query: _separated(query, "", _csv_cell, ",", "\r\n")),
-    "tsv": Format(
-        "text/tab-separated-values", False, lambda query: _separated(query, "?", _tsv_cell, "\t", "\n")
-    ),
+    "tsv": Format("text/tab-separated-values", False, _tsv),
     "turtle": Format("text/turtle", True, partial(_graph, ox.RdfFormat.TURTLE)),
     "ntriples": Format("application/n-triples", True, lambda _: Writer(b"", _ntriples)),
     "jsonld": Format("application/ld+json", True, partial(_graph, ox.RdfFormat.JSON_LD)),

@@ -6,8 +6,9 @@ from contextlib import aclosing
 from itertools import chain, compress, islice
 
 from fedsparql.algebra import operators as op
+from fedsparql.algebra.expressions import Expression
 from fedsparql.algebra.terms import Row, Var
-from fedsparql.algebra.variables import possible
+from fedsparql.algebra.variables import certain, possible
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.expressions import holds
 from fedsparql.engine.rows import Keys, RowIndex
@@ -55,9 +56,7 @@ def _with_partners(
 @evaluate.register
 async def _run_join(join: op.Join, execution: Execution, keys: Keys | None) -> Batches:
     stages = [each.operands if isinstance(each, Together) else (each,) for each in join.operands[1:]]
-    for operand in chain.from_iterable(stages):
-        if isinstance(operand, Fetch):
-            execution.whole(operand)
+    _start_fetches(chain.from_iterable(stages), execution)
     batches = execution.run(join.operands[0], keys) if join.operands else batched([{}])
     for rights in stages:
         batches = flattened(_joined(_with_partners(batches, rights, execution, keys)))
@@ -83,23 +82,48 @@ def _matches(rows: Iterable[Row], index: RowIndex) -> Iterator[Row]:
 
 @evaluate.register
 async def _run_left_join(join: op.LeftJoin, execution: Execution, keys: Keys | None) -> Batches:
-    pairs = _with_partners(execution.run(join.left, keys), (join.right,), execution)
-    async with aclosing(pairs):
-        async for rows, (index,) in pairs:
+    """A chain of OPTIONALs that need nothing of each other is looked up at once."""
+    links = [join]
+    while isinstance(inner := links[0].left, op.LeftJoin) and all(
+        set(possible(each.right)).intersection(possible(inner.right)) <= certain(inner.left) for each in links
+    ):
+        links.insert(0, inner)
+    rights = tuple(each.right for each in links)
+    _start_fetches(rights, execution)
+    async with aclosing(_with_partners(execution.run(links[0].left, keys), rights, execution)) as pairs:
+        async for rows, indexes in pairs:
+            batches = batched(rows)
+            for link, index in zip(links, indexes, strict=True):
+                batches = _extended(batches, index, link.condition, execution)
+            async with aclosing(batches):
+                async for batch in batches:
+                    yield batch
+
+
+async def _extended(left: Batches, index: RowIndex, test: Expression | None, execution: Execution) -> Batches:
+    async with aclosing(left):
+        async for rows in left:
             unmatched = dict(enumerate(rows))
             candidates = ((n, other | row) for n, row in enumerate(rows) for other in index.compatible(row))
+            ready: list[Row] = []
             while chunk := list(islice(candidates, MAX_ROWS_A_BATCH)):
-                if join.condition is not None:
-                    chunk = list(
-                        compress(chunk, await holds(join.condition, [r for _, r in chunk], execution))
-                    )
+                if ready:
+                    yield ready
+                if len(chunk) == MAX_ROWS_A_BATCH:
+                    await asyncio.sleep(0)
+                if test is not None:
+                    chunk = list(compress(chunk, await holds(test, [r for _, r in chunk], execution)))
                 for number, _ in chunk:
                     unmatched.pop(number, None)
-                if chunk:
-                    yield [row for _, row in chunk]
-                await asyncio.sleep(0)
-            if unmatched:
-                yield list(unmatched.values())
+                ready = [row for _, row in chunk]
+            if last := [*ready, *unmatched.values()]:
+                yield last
+
+
+def _start_fetches(operands: Iterable[op.Operator], execution: Execution) -> None:
+    for operand in operands:
+        if isinstance(operand, Fetch):
+            execution.whole(operand)
 
 
 @evaluate.register

@@ -10,8 +10,9 @@ import pyoxigraph as ox
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import Row, Term, Var, integer, text_of
+from fedsparql.algebra.variables import possible
 from fedsparql.errors import QueryError
-from fedsparql.sources.replies import TsvReader
+from fedsparql.sources.replies import read_lines
 from fedsparql.sources.source import as_select
 from fedsparql.syntax.writer import write_query
 
@@ -54,7 +55,8 @@ def aggregate(function: str, groups: Sequence[Sequence[Term]]) -> list[Term | No
 def _select(pattern: op.Operator) -> list[Row]:
     solutions = _EMPTY.query(write_query(as_select(pattern)))
     assert isinstance(solutions, ox.QuerySolutions)
-    return TsvReader().feed(solutions.serialize(format=ox.QueryResultsFormat.TSV) or b"")
+    table = solutions.serialize(format=ox.QueryResultsFormat.TSV) or b""
+    return read_lines(table.partition(b"\n")[2], possible(pattern))
 
 
 def _by_number(rows: list[Row], size: int) -> list[Term | None]:

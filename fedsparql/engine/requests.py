@@ -1,17 +1,20 @@
 """Runs a `Request`: sends its keys in batches, and turns the source's terms into the view's."""
 
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterator
 from contextlib import aclosing
 from itertools import product
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Row, Term, Var, keeps_spelling, tag_spellings
+from fedsparql.engine import bundles
 from fedsparql.engine.bind import bindable, bound, bound_to_blanks, selection
 from fedsparql.engine.blank_rows import blank_rows, is_in_blank_rows, shared_variables
 from fedsparql.engine.blanks import is_embedded_blank, labelled, reply_prefix
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.rows import Key, Keys, Seen, with_names
+from fedsparql.engine.screens import screens
 from fedsparql.engine.streams import batched, flattened, mapped, overlapped
+from fedsparql.errors import SourceError
 from fedsparql.planner import virtuoso
 from fedsparql.planner.plan import LOCAL, Request, is_service
 from fedsparql.sources.holding import gathered
@@ -29,15 +32,22 @@ class _Asking:
         self._piece = request.piece
         self._execution = execution
         self._needs_blank_rows = False
+        self._screens: dict[Var, Callable[[Term], bool]] = {}
 
     async def rows(self, keys: Keys | None) -> Batches:
         source = self._execution.environment.sources[self._request.source]
         if source.name in self._execution.lacking:
             return
         await source.greet()
-        if keys is None:
-            replies = self._ask(source, self._piece.pattern, as_one=True)
-        elif (usable := self._usable(keys, source)).variables:
+        usable = keys and self._usable(keys, source)
+        if (
+            tests := await screens(self._request, usable.variables if usable else (), self._execution)
+        ) is None:
+            return
+        self._screens = tests
+        if usable is None:
+            replies = self._ask(source, self._piece.pattern, True, self._piece.shares_trip == "always")
+        elif usable.variables:
             replies = self._ask_in_batches(source, usable)
         else:
             replies = self._execution.replay(self._request, keys)
@@ -78,6 +88,10 @@ class _Asking:
             )
 
     def _ask_in_batches(self, source: Source, keys: Keys) -> Batches:
+        is_small = self._piece.shares_trip != "never" and len(keys.rows) < min(
+            bundles.MAX_KEYS, self._execution.environment.batch_size
+        )
+
         async def patterns() -> AsyncGenerator[op.Operator, None]:
             batches = list(self._batches(source, keys))
             if not batches and is_service(self._request):
@@ -88,7 +102,7 @@ class _Asking:
                 yield bind(self._piece.pattern, keys.variables, batch)
 
         async def ask(pattern: op.Operator) -> list[Row]:
-            return await gathered(self._ask(source, pattern, as_one=False))
+            return await gathered(self._ask(source, pattern, False, is_small))
 
         return flattened(overlapped(patterns(), ask, self._execution.environment.width))
 
@@ -119,16 +133,29 @@ class _Asking:
             found = self._execution.view.spellings(self._request.source, term, self._piece.meets_links)
         else:
             found = [term]
+        if term[0] == "<" and variable in self._screens:
+            found = list(filter(self._screens[variable], found))
         return list(filter(is_writable, found)) if source.is_embedded else found
 
-    async def _ask(self, source: Source, pattern: op.Operator, as_one: bool) -> Batches:
+    async def _ask(self, source: Source, pattern: op.Operator, as_one: bool, is_small: bool) -> Batches:
         self._execution.measure(self._request).requests += 1
         prefix = reply_prefix(next(self._execution.numbers), self._request.source == LOCAL)
-        shared = shared_variables(self._request)
-        async with aclosing(source.select(selection(self._request, pattern, source), as_one)) as batches:
+        shared, view = shared_variables(self._request), self._execution.view
+        query = selection(self._request, pattern, source)
+        is_bundled = is_small and source.takes_bundles and bundles.PART not in self._request.variables
+        reply = self._execution.bundle(source).select(query) if is_bundled else source.select(query, as_one)
+        async with aclosing(reply) as batches:
             async for batch in batches:
                 if not source.is_embedded and any(map(has_blank, batch)):
                     kept = [row for row in batch if not any(row.get(v, "<")[0] == "_" for v in shared)]
                     self._needs_blank_rows |= len(kept) < len(batch)
                     batch = labelled(kept, prefix)
-                yield with_names(batch, self._request, self._execution.view.identity)
+                yield with_names(batch, self._request, view.identity)
+        if (
+            source.is_virtuoso
+            and not is_service(self._request)
+            and self._request.source not in view.virtuosos
+        ):
+            raise SourceError(
+                source.name, "has only now turned out to be Virtuoso, and needs another plan; ask again"
+            )

@@ -6,7 +6,7 @@ from contextlib import aclosing
 from fedsparql.algebra.terms import Row, Term, Var, is_blank, is_literal
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.rows import Keys
-from fedsparql.engine.streams import batched
+from fedsparql.engine.streams import batched, mapped
 from fedsparql.planner.plan import Closure, Describe
 from fedsparql.sources.holding import Holding, gathered
 from fedsparql.sources.source import Batches
@@ -94,22 +94,26 @@ def _keys(variable: Var, terms: Iterable[Term] | None) -> Keys | None:
 
 @evaluate.register
 async def _run_describe(describe: Describe, execution: Execution, keys: Keys | None) -> Batches:
-    rows = await gathered(execution.run(describe.input, None))
-    found = (
-        row.get(each) if isinstance(each, Var) else each
-        for each in describe.resources
-        for row in rows or [{}]
-    )
-    frontier = {execution.view.identity.name(term): None for term in found if term and not is_literal(term)}
+    level: Batches | None = execution.run(describe.input, None)
     described: set[Term] = set()
-    while frontier:
-        described.update(frontier)
-        asked, frontier = frontier, {}
-        async with aclosing(execution.run(describe.triples, _keys(describe.subject, asked))) as batches:
+    if level and not describe.is_begun:
+        rows = await gathered(level) or [{}]
+        found = (
+            row.get(each) if isinstance(each, Var) else each for each in describe.resources for row in rows
+        )
+        level = _triples_of(describe, (t for t in found if t and not is_literal(t)), execution)
+    while level:
+        blanks: dict[Term, None] = {}
+        async with aclosing(level) as batches:
             async for batch in batches:
-                if triples := [row for row in batch if row[describe.subject] in asked]:
-                    objects = (row[describe.object] for row in triples)
-                    frontier.update(
-                        (each, None) for each in objects if is_blank(each) and each not in described
-                    )
-                    yield triples
+                described.update(row[describe.subject] for row in batch)
+                blanks.update((row[describe.object], None) for row in batch if is_blank(row[describe.object]))
+                yield batch
+        new = [blank for blank in blanks if blank not in described]
+        level = _triples_of(describe, new, execution) if new else None
+
+
+def _triples_of(describe: Describe, resources: Iterable[Term], execution: Execution) -> Batches:
+    asked = dict.fromkeys(map(execution.view.identity.name, resources))
+    batches = execution.run(describe.triples, _keys(describe.subject, asked))
+    return mapped(batches, lambda rows: [row for row in rows if row[describe.subject] in asked])

@@ -15,7 +15,7 @@ from fedsparql.federation.result import Proof as Proof
 from fedsparql.federation.result import Result
 from fedsparql.federation.settings import DEFAULT_FILE, load_settings
 from fedsparql.planner.view import Scope
-from fedsparql.sources.holding import gathered
+from fedsparql.sources.holding import gathered, gathered_lines
 from fedsparql.syntax.parser import parse_query
 
 T = TypeVar("T")
@@ -51,10 +51,13 @@ class AsyncFederation:
 
         A `partial` answer does without the sources that fail, and names them in `Result.incomplete`.
         """
-        parsed = parse_query(query)
-        async with (await self._open()).run(parsed, _checked(scope), proves=proof, partial=partial) as run:
-            rows = await gathered(run.batches)
-            return Result(parsed, rows, run.warnings, run.execution.lacking, run.proofs() if proof else None)
+        core = await self._open()
+        asked = await core.read(query, None, _checked(scope))
+        async with core.run(asked, scope, proves=proof, partial=partial) as run:
+            rows = await gathered_lines(run.lines) if run.lines else await gathered(run.batches)
+            return Result(
+                asked.query, rows, run.warnings, run.execution.lacking, run.proofs() if proof else None
+            )
 
     async def explain(self, query: str, *, analyze: bool = False, scope: Scope | None = None) -> str:
         """The plan, for people to read. With `analyze` it is run, and each step is measured."""

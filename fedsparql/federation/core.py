@@ -3,18 +3,20 @@
 import asyncio
 import sys
 import time
-from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
 from contextlib import aclosing, asynccontextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import inf
+from typing import NamedTuple
 
 from fedsparql.algebra.n3 import atoms
 from fedsparql.algebra.operators import Query
 from fedsparql.algebra.terms import Term, Var, iri, is_blank
 from fedsparql.algebra.tree import walk
-from fedsparql.engine.answers import answer
+from fedsparql.engine.answers import answer, stored_lines
 from fedsparql.engine.execution import Environment, Execution
+from fedsparql.engine.formats import Writer
 from fedsparql.engine.streams import batched
 from fedsparql.errors import DeadlineError, InputError, LimitError, QueryError, SourceError
 from fedsparql.federation.layout import Layout, parse_url
@@ -23,6 +25,7 @@ from fedsparql.federation.settings import Settings
 from fedsparql.planner import plan_query
 from fedsparql.planner.nest import has_nested
 from fedsparql.planner.plan import LOCAL
+from fedsparql.planner.templates import LONGEST_TEXT, Planned, Templates, Wording
 from fedsparql.planner.view import Scope
 from fedsparql.reasoning.matching import filled
 from fedsparql.reasoning.proofs import Step, concatenated
@@ -41,6 +44,7 @@ from fedsparql.sources.local_data import LocalData
 from fedsparql.sources.local_endpoint import LocalEndpoint
 from fedsparql.sources.registry import Sources
 from fedsparql.sources.source import Batches, Source, is_writable
+from fedsparql.syntax.parser import parse_query
 
 RECURSION_LIMIT = 10_000
 """The passes recurse, a few frames for each level of a tree whose depth the parser limits."""
@@ -56,6 +60,18 @@ class Run:
     warnings: Collection[str]
     """More may come until the last batch has."""
     notes: Sequence[str]
+    lines: AsyncGenerator[bytes, None] | None = None
+    """The same rows as TSV, where that is faster. Read either these or the batches."""
+
+    async def written(self, writer: Writer) -> AsyncGenerator[tuple[int, bytes], None]:
+        """Some rows at a time: how many, and their text."""
+        if self.lines and writer.lines:
+            async with aclosing(self.lines):
+                async for lines in self.lines:
+                    yield lines.count(b"\n"), writer.lines(lines)
+        else:
+            async for batch in self.batches:
+                yield len(batch), writer.rows(batch)
 
     def proofs(self) -> list[Step]:
         """Once the batches are read. Blank nodes have the labels that they have there."""
@@ -65,6 +81,14 @@ class Run:
         return [step._replace(fact=filled(step.fact, labels)) for step in steps]
 
 
+class Asked(NamedTuple):
+    """A query, with what lets its plan be kept, or the plan that was kept for it."""
+
+    query: Query
+    wording: Wording | None = None
+    planned: Planned | None = None
+
+
 @dataclass(frozen=True)
 class Core:
     settings: Settings
@@ -72,6 +96,7 @@ class Core:
     catalog: Catalog
     environment: Environment
     nested: NestedPlanner
+    templates: Templates = field(default_factory=Templates)
 
     @staticmethod
     async def open(settings: Settings, *, for_strangers: bool = False) -> "Core":
@@ -103,7 +128,9 @@ class Core:
         )
         registry = Sources(sources, layout.addresses, connections)
         workers = Workers(settings.budgets, settings.reason_workers)
-        environment = Environment(registry, respelt, settings.batch_size, settings.concurrency, workers)
+        environment = Environment(
+            registry, respelt, settings.batch_size, settings.concurrency, workers, catalog.namespaces
+        )
         documents = Documents(connections, settings.summary_ttl)
         nested = NestedPlanner(environment, documents, settings.forward_chaining)
         return Core(settings, layout, catalog, environment, nested)
@@ -138,10 +165,20 @@ class Core:
         finally:
             noting.cancel()
 
+    async def read(self, text: str, base: str | None, scope: Scope | None) -> Asked:
+        """To be run in that scope."""
+        if len(text) > LONGEST_TEXT:
+            return Asked(await asyncio.to_thread(parse_query, text, base=base))
+        wording = Wording(text, base, scope or self.settings.scope)
+        planned = self.templates.find(wording)
+        if planned and planned.view.virtuosos == self.catalog.virtuosos():
+            return Asked(planned.query, wording, planned)
+        return Asked(parse_query(text, base=base), wording)
+
     @asynccontextmanager
     async def run(
         self,
-        query: Query,
+        asked: Asked,
         scope: Scope | None = None,
         *,
         proves: bool = False,
@@ -151,44 +188,59 @@ class Core:
         """Leaving cancels whatever is left. Unless the answer may be `partial`, nothing but probes is sent
         until the batches are read.
         """
-        if proves and not any(isinstance(node, Query) and node.rules for node in walk(query)):
+        if proves and not any(isinstance(node, Query) and node.rules for node in walk(asked.query)):
             raise QueryError("proofs are of inferred triples, and this query has no REASON")
         async with self.deadline(via):
             start = self._gathered_without_failures if partial else self._started
-            run = await start(query, scope or self.settings.scope, proves)
+            run = await start(asked, scope or self.settings.scope, proves)
             async with aclosing(run.batches):
                 yield run
 
-    async def _gathered_without_failures(self, query: Query, scope: Scope, proves: bool) -> Run:
+    async def _gathered_without_failures(self, asked: Asked, scope: Scope, proves: bool) -> Run:
         """Starts again without each source that fails, so that no part of its answer is left in ours."""
         current().patience = self.settings.timeout / 3 or None
         lacking: list[str] = []
         while True:
             try:
-                run = await self._started(query, scope, proves, tuple(lacking))
-                return replace(run, batches=batched(await gathered(run.batches)))
+                run = await self._started(
+                    Asked(asked.query) if lacking else asked, scope, proves, tuple(lacking)
+                )
+                return replace(run, batches=batched(await gathered(run.batches)), lines=None)
             except SourceError as error:
                 if error.source in (*lacking, self.environment.sources[LOCAL].name):
                     raise
                 lacking.append(error.source)
                 warn(f"the answer is partial: {error}")
 
-    async def _started(self, query: Query, scope: Scope, proves: bool, lacking: tuple[str, ...] = ()) -> Run:
-        self.environment.sources.check_addresses(query)
-        view = await self.catalog.view(query, lacking)
+    async def _started(self, asked: Asked, scope: Scope, proves: bool, lacking: tuple[str, ...] = ()) -> Run:
+        notes: list[str] = []
+        query, plan, view = asked.planned or await self._plan(asked, scope, proves, lacking, notes)
         for name in view.identity.capped:
             warn(f"{name} has reached {MAX_IRIS:,} IRIs, so the sources' further links were not followed")
-        notes: list[str] = []
-        if has_nested(query):
-            query, plan, notes = await self.nested.plan(query, view, scope, proves)
-        elif next(islice(walk(query), _LARGE_QUERY, None), None):
-            plan = await asyncio.to_thread(plan_query, query, view, scope)
-        else:
-            plan = plan_query(query, view, scope)
         execution = Execution(
             plan, view, self.environment, query.base, proofs={} if proves else None, lacking=lacking
         )
-        return Run(execution, answer(query, execution), current().warnings, notes)
+        return Run(
+            execution, answer(query, execution), current().warnings, notes, stored_lines(query, execution)
+        )
+
+    async def _plan(
+        self, asked: Asked, scope: Scope, proves: bool, lacking: tuple[str, ...], notes: list[str]
+    ) -> Planned:
+        query, started = asked.query, time.monotonic()
+        self.environment.sources.check_addresses(query)
+        view = await self.catalog.view(query, lacking)
+        expires = self.catalog.next_change(started)
+        if has_nested(query):
+            query, plan, notes[:] = await self.nested.plan(query, view, scope, proves)
+            return Planned(query, plan, view)
+        if next(islice(walk(query), _LARGE_QUERY, None), None):
+            planned = Planned(query, await asyncio.to_thread(plan_query, query, view, scope), view)
+        else:
+            planned = Planned(query, plan_query(query, view, scope), view)
+        if asked.wording:
+            self.templates.learn(asked.wording, planned, expires)
+        return planned
 
     async def overview(self) -> list[str]:
         """What was found and chosen, for people."""

@@ -1,5 +1,6 @@
 """Works out from the settings which sources there are, and which mappings each has. It needs no network."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -62,7 +63,8 @@ class Layout:
         for old, url in list(self.addresses.items()):
             self.addresses |= dict.fromkeys([old, *(r.endpoint for r in rules if r.source_id == old)], url)
         for rule in rules:
-            self._remote(rule.endpoint, rule.source_id, rule.graph, rule.origin).rules.append(rule)
+            for graph in self._graphs_for(rule):
+                self._remote(rule.endpoint, rule.source_id, graph, rule.origin).rules.append(rule)
         for source in settings.sources:
             self._declare(source)
         for statistics in (each for index in indexes for each in index.statistics):
@@ -73,6 +75,14 @@ class Layout:
         self.warnings = [*_unused_rules(indexes[-1]), *self._unused_endpoints()]
         if self.remotes and settings.scope == "linked" and not settings.has_local_data:
             self.warnings.append("there is no local data for scope 'linked' to start from; try scope 'all'")
+
+    def _graphs_for(self, rule: LinkRule) -> Collection[str | None]:
+        """A rule that names no graph holds for those that the settings give for its endpoint."""
+        url = self.addresses.get(rule.endpoint) or http_url(rule.endpoint)
+        same = (
+            s for s in self._settings.sources if url and url == (self.addresses.get(s.url) or http_url(s.url))
+        )
+        return [rule.graph] if rule.graph else dict.fromkeys(source.graph for source in same) or [None]
 
     def _remote(self, endpoint: str, source_id: str | None, graph: str | None, origin: str) -> Remote:
         url = self.addresses.get(endpoint) or http_url(endpoint)

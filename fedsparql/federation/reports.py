@@ -7,7 +7,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import all_of, any_of, call
 from fedsparql.algebra.terms import Term, Var, iri, text_of
 from fedsparql.engine.streams import together
-from fedsparql.federation.core import Core
+from fedsparql.federation.core import Asked, Core
 from fedsparql.planner.explain import Explainer
 from fedsparql.planner.plan import LOCAL, Request, Together
 from fedsparql.planner.rewrite import refuse, rewrite
@@ -19,7 +19,7 @@ from fedsparql.syntax.writer import write_query
 
 
 async def explanation(core: Core, query: op.Query, scope: Scope | None, analyze: bool) -> str:
-    async with core.run(query, scope) as run:
+    async with core.run(Asked(query), scope) as run:
         execution = run.execution
         if analyze:
             execution.measures = {}
@@ -30,7 +30,7 @@ async def explanation(core: Core, query: op.Query, scope: Scope | None, analyze:
         if execution.measures is None:
             return ""
         if (measure := execution.measures.get(id(operator))) is None:
-            return "" if isinstance(operator, Together) else "  [not needed]"
+            return "" if isinstance(operator, Together | op.LeftJoin) else "  [not needed]"
         requests = f"requests: {measure.requests}, " if isinstance(operator, Request) else ""
         return f"  [{requests}rows: {measure.rows:,}, time: {measure.seconds * 1000:.1f} ms]"
 

@@ -22,6 +22,7 @@ from fedsparql.engine.answers import TRIPLE, columns
 from fedsparql.engine.formats import writer_for
 from fedsparql.errors import QueryError
 from fedsparql.reasoning.proofs import Step, as_text, leading_to
+from fedsparql.sources.replies import read_lines
 from fedsparql.syntax.write_n3 import write_value
 
 if TYPE_CHECKING:
@@ -59,13 +60,14 @@ class Result:
     def __init__(
         self,
         query: Query,
-        rows: list[Row],
+        rows: list[Row] | bytes,
         warnings: Iterable[str],
         incomplete: Iterable[str],
         steps: Sequence[Step] | None,
     ) -> None:
         self._query = query
-        self._rows = rows
+        self._given = rows
+        """Lines of TSV are read only if they must be."""
         self._steps = steps
         self._blanks: dict[Term, rdflib.BNode] = {}
         self.variables: tuple[str, ...] = tuple(map(str, columns(query))) if query.form == "SELECT" else ()
@@ -74,7 +76,7 @@ class Result:
         """The sources that a partial answer lacks."""
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return self._given.count(b"\n") if isinstance(self._given, bytes) else len(self._given)
 
     def __iter__(self) -> Iterator[Any]:
         node = cache(self._node)
@@ -100,7 +102,10 @@ class Result:
 
     def serialize(self, format: str | None = None) -> bytes:
         """In json, xml, csv or tsv; a graph in turtle, ntriples, jsonld or rdfxml. The first by default."""
-        return writer_for(self._query, format).whole(self._rows)
+        writer = writer_for(self._query, format)
+        if isinstance(self._given, bytes) and writer.lines:
+            return b"".join((writer.head, writer.lines(self._given), writer.end()))
+        return writer.whole(self._rows)
 
     def proof(self, triple: tuple[Any, Any, Any]) -> Proof:
         """Why a triple of rdflib terms was inferred, by this REASON or by one nested in this query."""
@@ -109,6 +114,11 @@ class Result:
         if (found := self._proofs.get(tuple(triple))) is None:
             raise QueryError(f"this query did not infer {' '.join(map(str, triple))}")
         return found
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        given = self._given
+        return read_lines(given, columns(self._query)) if isinstance(given, bytes) else given
 
     @cached_property
     def _proofs(self) -> dict[tuple[Any, ...], Proof]:

@@ -81,8 +81,8 @@ _TABLES: dict[str, type[msgspec.Struct]] = {"sources": SourceSettings, "mappings
 _IN_PLACE_OF = {
     "index": ("link_rules",),
     "local_endpoint": ("data", "store"),
-    "data": ("local_endpoint",),
-    "store": ("local_endpoint",),
+    "data": ("local_endpoint", "local"),
+    "store": ("local_endpoint", "local"),
 }
 _CHOICES = {"scope": "'linked' or 'all'", "local_side": "'source' or 'target'"}
 
@@ -98,6 +98,8 @@ def load_settings(config: str | os.PathLike[str] | None, given: Mapping[str, Any
     settings = msgspec.convert(stored | overrides | {"endpoints": endpoints}, Settings)
     if settings.local_endpoint and (settings.data or settings.store):
         raise InputError("the local data is either at local_endpoint or in data and store; give only one")
+    if settings.local != Access() and not settings.local_endpoint:
+        raise InputError("the settings under [local] are for a local_endpoint, and there is none")
     return settings
 
 

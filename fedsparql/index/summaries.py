@@ -8,9 +8,13 @@ from typing import Literal, NamedTuple, TypeAlias
 from fedsparql.algebra.terms import Term, text_of
 from fedsparql.index.identity import Identity
 
-COUNT_LIMIT = 10_000
+COUNT_LIMIT = 100_000
 """Counting stops here, so that a probe is cheap however large the source is."""
 
+LAST_SEGMENT = "/[^/]*/?$|^[^/]+$"
+"""What a namespace leaves out of an IRI, in a form that SPARQL reads as Python does."""
+
+_LAST_SEGMENT = re.compile(LAST_SEGMENT)
 _PREFIX = re.compile(r"<[^:]*:(?://[^/?#>]*/?)?(?:[^/:#>]*[/:#])?")
 
 
@@ -22,11 +26,17 @@ class Shape(NamedTuple):
     in_named_graphs: bool = False
 
 
-Place: TypeAlias = tuple[Term, Literal["subject", "object"]]
+End: TypeAlias = Literal["subject", "object"]
+
+Place: TypeAlias = tuple[Term, End]
 """One end of a predicate."""
 
 Shelf: TypeAlias = tuple[bool, str]
 """The linked IRIs, or else the other own IRIs, that share a host and a first path segment."""
+
+
+def namespace_of(iri: Term) -> str:
+    return _LAST_SEGMENT.sub("", iri[1:-1])
 
 
 def shelf_of(term: Term, identity: Identity) -> Shelf:
@@ -48,6 +58,8 @@ class Summary:
     """Whether the source may use an alias."""
     split: frozenset[Place] | None = None
     """The places of the resources that have several IRIs in the source. `None` is anywhere."""
+    split_resources: tuple[Term, ...] = ()
+    """Their names, if their places are known."""
 
     def count(self, shape: Shape) -> int:
         """How many such triples there are, up to `COUNT_LIMIT`, which also stands for "unknown"."""
@@ -62,7 +74,7 @@ class Summary:
             return text_of(term).startswith(self.prefixes)
         return shelf_of(term, identity) not in self.unused
 
-    def may_split(self, predicate: Term | None, position: Literal["subject", "object"]) -> bool:
+    def may_split(self, predicate: Term | None, position: End) -> bool:
         if self.split is None:
             return True
         if predicate is None:

@@ -9,6 +9,7 @@ from fedsparql.planner.decorrelate import decorrelate
 from fedsparql.planner.describe import describe
 from fedsparql.planner.expand_paths import expand_paths
 from fedsparql.planner.group import group
+from fedsparql.planner.mark_bundles import mark_bundles
 from fedsparql.planner.mark_private import mark_private
 from fedsparql.planner.normalise import normalise
 from fedsparql.planner.order import order
@@ -17,6 +18,7 @@ from fedsparql.planner.push_filters import push_filters
 from fedsparql.planner.resolve_aliases import resolve_aliases
 from fedsparql.planner.scope import scope
 from fedsparql.planner.send_modifiers import send_modifiers
+from fedsparql.planner.set_apart import set_apart
 from fedsparql.planner.unfold import unfold
 from fedsparql.planner.view import Context, Scope, View
 
@@ -25,7 +27,16 @@ Pass: TypeAlias = Callable[[Operator, Context], Operator]
 MEANING: tuple[Pass, ...] = (normalise, scope, expand_paths, resolve_aliases, describe, unfold, decorrelate)
 """These say what the query means over the view."""
 
-OPTIMISATIONS: tuple[Pass, ...] = (prune, push_filters, group, send_modifiers, order, mark_private)
+OPTIMISATIONS: tuple[Pass, ...] = (
+    prune,
+    push_filters,
+    set_apart,
+    group,
+    send_modifiers,
+    order,
+    mark_private,
+    mark_bundles,
+)
 """Any of these can be left out, and the answer stays the same."""
 
 

@@ -121,11 +121,16 @@ class Estimator:
         if count >= COUNT_LIMIT:
             count = self.uncounted
         if _is_given(triple.subject, bound):
-            each = 0.5 if _is_given(triple.object, bound) else 30 if isinstance(triple.predicate, Var) else 2
+            usual = 2 if self.cautious else 1.3
+            each = (
+                0.5 if _is_given(triple.object, bound) else 30 if isinstance(triple.predicate, Var) else usual
+            )
             return min(count, each)
         if not _is_given(triple.object, bound) or self.cautious:
             return count
-        return count / 3 if triple.predicate == RDF_TYPE else sqrt(count) / 3 + 2
+        if self.view.identity.name(triple.object) in self.view.identity.own:
+            return min(count, 10)
+        return count / 3 if triple.predicate == RDF_TYPE else sqrt(count) + 2
 
 
 def needs(operator: op.Operator) -> frozenset[Var]:

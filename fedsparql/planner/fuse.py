@@ -7,9 +7,10 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call, Expression, call
 from fedsparql.algebra.terms import Var, integer, is_iri
 from fedsparql.algebra.tree import map_children, transform, walk
-from fedsparql.algebra.variables import possible
+from fedsparql.algebra.variables import certain, possible
 from fedsparql.planner.plan import Merge, Piece, Request
 from fedsparql.planner.safety import EQUALITIES, MODIFIERS, aliased, sole_source, why_not
+from fedsparql.planner.tidy import tidied
 from fedsparql.planner.view import Context
 
 
@@ -58,9 +59,11 @@ def _fuse(operator: op.Operator, context: Context) -> Request:
     variables = possible(operator)
     renamed = frozenset().union(*(piece.renamed for piece in pieces)).intersection(variables)
     split = frozenset().union(*(piece.split for piece in pieces)).intersection(variables)
+    if isinstance(operator, op.Join):  # What one side cannot have, the join has not.
+        split = split.difference(*((r.piece.renamed & certain(r)) - r.piece.split for r in requests))
     stops = tuple(dict.fromkeys(stop for piece in pieces for stop in piece.stops))
     datatypes = tuple(each for piece in pieces for each in piece.datatypes)
-    pattern = transform(operator, translate)
+    pattern = tidied(transform(operator, translate))
     return Request(
         source,
         variables,

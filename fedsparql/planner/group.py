@@ -9,14 +9,16 @@ from functools import partial
 from typing import Any
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.expressions import Expression, conjuncts, is_repeatable
+from fedsparql.algebra.expressions import Call, Exists, Expression, conjuncts
 from fedsparql.algebra.terms import Var
-from fedsparql.algebra.tree import mentions, transform
-from fedsparql.algebra.variables import certain, possible
+from fedsparql.algebra.tree import transform, walk
+from fedsparql.algebra.variables import possible
+from fedsparql.planner.describe import described_at_once
 from fedsparql.planner.fuse import send
-from fedsparql.planner.plan import Merge, Request
+from fedsparql.planner.plan import OWN, Describe, Merge, Request
 from fedsparql.planner.push_filters import filtered
 from fedsparql.planner.safety import MODIFIERS, sole_source
+from fedsparql.planner.tidy import is_self_contained
 from fedsparql.planner.view import Context
 
 
@@ -27,7 +29,7 @@ def group(plan: op.Operator, context: Context) -> op.Operator:
 class _Grouper:
     def __init__(self, context: Context) -> None:
         self._send = partial(send, context=context)
-        self._view = context.view
+        self._context, self._view = context, context.view
 
     def grow(self, node: Any) -> Any:
         match node:
@@ -44,6 +46,8 @@ class _Grouper:
                 return self._filter(whole, conditions) if isinstance(whole, Request) else self._send(node)
             case op.Union() | op.Extend():
                 return self._send(node)
+            case Describe():
+                return described_at_once(node, self._context)
         if isinstance(node, MODIFIERS) and self._view.is_embedded(sole_source(node) or ""):
             return self._send(node)
         return node
@@ -52,7 +56,7 @@ class _Grouper:
         bare, below = _peel(operator)
         if not isinstance(bare, Request):
             for condition in conditions:
-                operator = op.Filter(operator, condition)
+                operator = self._pushed(operator, condition)
             return operator
         kept = []
         for condition in (*below, *conditions):
@@ -63,6 +67,19 @@ class _Grouper:
         for condition in kept:
             bare = op.Filter(bare, condition)
         return bare
+
+    def _pushed(self, operator: op.Operator, condition: Expression) -> op.Operator:
+        """Patterns that have just become one request may bind all the condition's variables."""
+
+        def send_it(node: Any) -> Any:
+            return self._send(node) if isinstance(node, op.Filter) and node.condition is condition else node
+
+        is_ours = any(
+            isinstance(n, Exists) or (isinstance(n, Call) and n.function == OWN) for n in walk(condition)
+        )
+        return (
+            op.Filter(operator, condition) if is_ours else transform(filtered(operator, condition), send_it)
+        )
 
     def _join(self, operands: tuple[op.Operator, ...]) -> op.Operator:
         peeled = [_peel(operand) for operand in operands]
@@ -99,14 +116,10 @@ def _peel(operator: op.Operator) -> tuple[op.Operator, list[Expression]]:
     """A request, and the conditions on it that may as well be tested later. Else the operator as it is."""
     conditions: list[Expression] = []
     inner = operator
-    while isinstance(inner, op.Filter) and _is_self_contained(inner):
+    while isinstance(inner, op.Filter) and is_self_contained(inner):
         conditions.insert(0, inner.condition)
         inner = inner.input
     return (inner, conditions) if isinstance(inner, Request) else (operator, [])
-
-
-def _is_self_contained(test: op.Filter) -> bool:
-    return is_repeatable(test.condition) and certain(test.input).issuperset(mentions(test.condition))
 
 
 def _belong_together(one: Request, other: Request) -> bool:

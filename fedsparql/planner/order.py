@@ -23,6 +23,7 @@ from fedsparql.planner.view import Context
 
 FEW_ROWS = 100
 """So few that fetching them whole costs no more than a request does anyway."""
+FEW_KEYS = 50
 MAX_STARTS = 32
 """Each start node gets a plan of its own, so with more of them the pattern runs once and is filtered."""
 
@@ -59,6 +60,10 @@ class _Orderer:
                 backwards = subject not in bound and isinstance(subject, Var)
                 backwards &= object_ in bound or not isinstance(object_, Var)
                 return replace(node, step=self.visit(step, frozenset([end if backwards else start])))
+            case op.LeftJoin(left, right) if self._can_start_early(right, left):
+                early = p.Fetch(self.visit(right, frozenset()))
+                tested = self.visit(node.condition, frozenset(possible(node)))
+                return op.LeftJoin(self.visit(left, bound), early, tested)
             case op.Union() | p.Merge():
                 return map_children(node, lambda child: self.visit(child, bound))
         # Whatever follows the first input (an OPTIONAL, a MINUS, an EXISTS) is given that input's rows.
@@ -76,22 +81,37 @@ class _Orderer:
     def _join(self, steps: list[tuple[op.Operator, frozenset[Var]]]) -> op.Operator:
         stages: list[list[op.Operator]] = []
         earlier: set[Var] = set()
-        before_stage: set[Var] = set()
+        before_stage: set[Var] | None = None
+        """What is bound before the last stage, if that is a round trip which more operands may share."""
         rows = 1.0
         for operand, bound in steps:
-            shared = earlier.intersection(possible(operand))
-            is_remote = self._is_remote(operand)
-            if stages and is_remote and self._is_small(operand, rows):
-                stages.append([p.Fetch(self.visit(operand, frozenset()))])
-                before_stage = set(earlier)
-            elif is_remote and shared and shared <= before_stage and not needs(operand):
-                stages[-1].append(self.visit(operand, bound))
+            shared, is_remote = earlier.intersection(possible(operand)), self._is_remote(operand)
+            is_fetched = bool(stages) and is_remote and self._is_small(operand, rows)
+            step = p.Fetch(self.visit(operand, frozenset())) if is_fetched else self.visit(operand, bound)
+            each = self._likely.rows(operand, bound)
+            if before_stage is None or not shared <= before_stage or needs(operand):
+                is_free = False
             else:
-                stages.append([self.visit(operand, bound)])
-                before_stage = set(earlier)
+                is_free = bool(shared) or (is_fetched and each <= FEW_KEYS)
+            if before_stage is not None and is_free and (is_fetched or isinstance(operand, op.Values)):
+                stages.insert(-1, [step])
+                before_stage.update(possible(operand))
+            elif is_free and is_remote:
+                stages[-1].append(step)
+            else:
+                # Where there are many keys and this drops some, the others had better wait for it.
+                is_open = stages and is_remote and not is_fetched and (rows <= FEW_KEYS or each >= 1)
+                before_stage = set(earlier) if is_open else None
+                stages.append([step])
             earlier.update(possible(operand))
-            rows *= self._likely.rows(operand, bound)
+            rows *= each
         return op.Join(tuple(stage[0] if len(stage) == 1 else p.Together(tuple(stage)) for stage in stages))
+
+    def _can_start_early(self, right: op.Operator, left: op.Operator) -> bool:
+        """Whether it has no use for the left rows, and costs little if there turn out to be none."""
+        is_apart = set(possible(right)).isdisjoint(possible(left)) and not needs(right)
+        is_plain = all(isinstance(n, _PLAIN | Call | op.Join | op.LeftJoin) for n in walk(right))
+        return is_apart and is_plain and self._is_remote(right) and self._likely.rows(right) <= 100 * FEW_ROWS
 
     def _is_remote(self, operator: op.Operator) -> bool:
         requests = (node for node in walk(operator) if isinstance(node, p.Request))
@@ -110,7 +130,7 @@ class _Orderer:
         return (
             starts <= MAX_STARTS
             and self._at_most.rows(operator) > cost
-            and 5 * self._likely.rows(operator) > cost
+            and 2 * self._likely.rows(operator) > cost
         )
 
     def _from_own_resources(self, operator: op.Operator, variables: list[Var]) -> op.Operator:

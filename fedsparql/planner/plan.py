@@ -32,6 +32,8 @@ class Piece:
     """The variables that nothing else in the plan reads, so that their blank nodes need not match."""
     datatypes: tuple[tuple[Var, Term], ...] = ()
     """Further variables to ask for, and the datatype that each must have for a row to count."""
+    shares_trip: Literal["never", "with keys", "always"] = "never"
+    """When it is small enough to be bundled with other requests."""
     stops: tuple[str, ...] = field(default=(), compare=False)
     """Why it did not grow further, for `explain`."""
 
@@ -147,6 +149,8 @@ class Describe(Operator):
     subject: Var
     object: Var
     triples: Operator
+    is_begun: bool = False
+    """The input's rows are the resources' triples, and only their blank nodes are left to describe."""
 
 
 @dataclass(frozen=True)

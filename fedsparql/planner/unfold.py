@@ -102,6 +102,9 @@ class _Unfolder:
         summary = context.view.summaries[source]
         if not summary.count(shape_of(triple, graph is not None)):
             return op.NOTHING
+        is_a_stranger = is_iri(triple.subject) and triple.subject not in context.view.identity.own
+        if is_a_stranger and context.view.is_embedded(source):
+            return op.NOTHING
         subject, object_ = context.fresh("subject"), context.fresh("object")
         pattern = _in_graphs(op.Triple(subject, triple.predicate, object_), graph, context)
         verbatim = tuple(v for v in (triple.predicate, graph and graph.variable) if isinstance(v, Var))

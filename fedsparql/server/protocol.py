@@ -1,24 +1,21 @@
 """Reads a request of the SPARQL 1.1 Protocol."""
 
-import asyncio
 import logging
 from dataclasses import replace
-from functools import partial
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from fedsparql.algebra.operators import Dataset, Query
+from fedsparql.algebra.operators import Dataset
 from fedsparql.algebra.terms import Term, iri
+from fedsparql.federation.core import Asked, Core
 from fedsparql.federation.settings import Settings
 from fedsparql.planner.view import Scope
 from fedsparql.sources.source import is_writable
 from fedsparql.syntax.lexer import quote
-from fedsparql.syntax.parser import parse_query
 
 MAX_BODY = 4 * 1024 * 1024
 MAX_PARAMETERS = 10_000
-_LONG_QUERY = 20_000
 _FORM, _DIRECT = "application/x-www-form-urlencoded", "application/sparql-query"
 _NO_UPDATES = "this endpoint answers queries, and takes no updates\n"
 _UTF_8 = ("utf-8", "utf8")
@@ -59,14 +56,13 @@ async def read_parameters(request: web.Request) -> Parameters:
     return parameters
 
 
-async def read_query(parameters: Parameters) -> Query:
+async def read_query(parameters: Parameters, core: Core, scope: Scope) -> Asked:
     if len(texts := parameters.get("query", [])) != 1:
         hint = "" if texts else f", or send the query itself as {_DIRECT}"
         raise web.HTTPBadRequest(text=f"give the query parameter exactly once{hint}\n")
-    parse = partial(parse_query, texts[0], base=parameters.endpoint)
-    query = await asyncio.to_thread(parse) if len(texts[0]) > _LONG_QUERY else parse()
+    asked = await core.read(texts[0], parameters.endpoint, scope)
     default, named = _graphs(parameters, "default-graph-uri"), _graphs(parameters, "named-graph-uri")
-    return replace(query, dataset=Dataset(default, named)) if default or named else query
+    return Asked(replace(asked.query, dataset=Dataset(default, named))) if default or named else asked
 
 
 def read_scope(parameters: Parameters, settings: Settings) -> Scope:

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import string
 from collections.abc import Collection
-from dataclasses import dataclass
+from contextlib import aclosing
+from dataclasses import dataclass, replace
 from itertools import islice
 from urllib.parse import quote
 
@@ -12,10 +13,9 @@ from aiohttp import HttpVersion11, web
 
 from fedsparql import errors
 from fedsparql.algebra.operators import Query
-from fedsparql.algebra.terms import Row
 from fedsparql.engine.answers import graph_of
 from fedsparql.engine.formats import Writer, formats_for
-from fedsparql.engine.streams import cancel, mapped
+from fedsparql.engine.streams import cancel
 from fedsparql.federation.core import Core, Run
 from fedsparql.reasoning.proofs import PROOF_PREFIXES, as_graph
 from fedsparql.server.description import service_description
@@ -61,20 +61,21 @@ class SparqlRoute:
             return service_description(request, self.core.settings)
         response = web.StreamResponse(headers={"Vary": "Accept"})
         try:
-            query = await read_query(parameters)
+            scope, partial = read_scope(parameters, self.core.settings), read_switch(parameters, "partial")
+            query = (asked := await read_query(parameters, self.core, scope)).query
             proves = read_switch(parameters, "proof")
             shown = graph_of((), {**query.prefixes, **PROOF_PREFIXES})[0] if proves else query
             chosen = negotiate(request.headers.get("Accept", ""), formats_for(shown))
             response.content_type, response.charset = chosen.media_type, "utf-8"
-            scope, partial = read_scope(parameters, self.core.settings), read_switch(parameters, "partial")
-            async with self.core.run(query, scope, proves=proves, partial=partial, via=visit.via) as run:
+            async with self.core.run(asked, scope, proves=proves, partial=partial, via=visit.via) as run:
                 if lacking := run.execution.lacking:
                     response.headers[INCOMPLETE_HEADER] = ", ".join(
                         quote(s, safe=_IN_A_LIST) for s in lacking
                     )
+                    visit.problem = f"partial, without {', '.join(lacking)}"
                     response.headers["Cache-Control"] = "no-store"
-                batches = _counted(_proofs(run, query) if proves else run.batches, visit)
-                await _send(request, response, chosen.writer(shown), batches, run.warnings)
+                sent = replace(run, batches=_proofs(run, query), lines=None) if proves else run
+                await _send(request, response, chosen.writer(shown), sent, visit)
         except Exception as error:
             status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), None)
             visit.status, visit.problem = status, str(error)
@@ -86,14 +87,6 @@ class SparqlRoute:
             else:
                 raise
         return response
-
-
-def _counted(batches: Batches, visit: Visit) -> Batches:
-    def count(rows: list[Row]) -> list[Row]:
-        visit.rows += len(rows)
-        return rows
-
-    return mapped(batches, count)
 
 
 async def _proofs(run: Run, query: Query) -> Batches:
@@ -110,14 +103,10 @@ def _add_warnings(response: web.StreamResponse, warnings: Collection[str]) -> No
 
 
 async def _send(
-    request: web.Request,
-    response: web.StreamResponse,
-    writer: Writer,
-    batches: Batches,
-    warnings: Collection[str],
+    request: web.Request, response: web.StreamResponse, writer: Writer, run: Run, visit: Visit
 ) -> None:
     """Holds the answer back for a while, so that most failures still get their status."""
-    held, has_rows = bytearray(writer.head), asyncio.Event()
+    held = bytearray(writer.head)
     # Before HTTP 1.1 there are no chunks, so an answer that broke off would look whole.
     may_stream = request.version >= HttpVersion11
     sending = asyncio.Lock()
@@ -125,28 +114,30 @@ async def _send(
     async def flush() -> None:
         async with sending:
             if not response.prepared:
-                _add_warnings(response, warnings)
+                _add_warnings(response, run.warnings)
                 await response.prepare(request)
             chunk, held[:] = bytes(held), b""
             await response.write(chunk)
 
-    async def flush_later() -> None:
-        await has_rows.wait()
-        await asyncio.sleep(HOLD_SECONDS)
-        await flush()
+    def flush_late() -> None:
+        late.append(asyncio.create_task(flush()))
 
-    timer = asyncio.create_task(flush_later())
+    timer, late = None, list[asyncio.Task[None]]()
     try:
-        async for batch in batches:
-            held += (written := writer.rows(batch))
-            if written and may_stream:
-                has_rows.set()
-                if response.prepared or len(held) >= HOLD_BYTES:
-                    await flush()
-        async with sending:
-            timer.cancel()
+        async with aclosing(run.written(writer)) as pieces:
+            async for rows, written in pieces:
+                visit.rows += rows
+                held += written
+                if written and may_stream:
+                    timer = timer or asyncio.get_running_loop().call_later(HOLD_SECONDS, flush_late)
+                    if response.prepared or len(held) >= HOLD_BYTES:
+                        await flush()
+        for task in late:
+            await task
     finally:
-        await cancel([timer])
+        if timer:
+            timer.cancel()
+        await cancel(late)
     held += writer.end()
     if not response.prepared:
         response.content_length = len(held)

@@ -5,6 +5,7 @@ import re
 from base64 import b64encode
 from dataclasses import dataclass, field
 from typing import Annotated
+from urllib.parse import quote
 
 import msgspec
 from yarl import URL
@@ -65,5 +66,10 @@ def credentials_for(url: URL, access: Access, source: str) -> Credentials:
     # A value such as "Bearer abc" may come back without its first word.
     words = (value.rpartition(" ")[2] for value in headers.values())
     shown = URL(without_logins(str(url))).query
-    keys = (value for name, value in url.query.items() if name not in shown)
+    keys = [value for name, value in url.query.items() if name not in shown]
+    as_sent = (each.partition("=") for each in url.raw_query_string.split("&"))
+    keys += [
+        *(quote(key, safe="") for key in keys),
+        *(value for name, _, value in as_sent if name not in shown),
+    ]
     return Credentials(headers, (*headers.values(), *words, *keys, password or ""))

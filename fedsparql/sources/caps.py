@@ -32,6 +32,7 @@ class Gauge:
     is_capped: bool = False
     """Whether that is the cap."""
     is_measurable: bool = True
+    refuses_ruler: bool = False
     divides_whole: bool | None = None
     """Whether 1/2 is 0 there, by which Virtuoso is known even behind a proxy."""
 
@@ -55,6 +56,8 @@ class Gauge:
             return None
         if sent not in (announced, self.declared) and not await self._may_be_cut(query, sent):
             return None
+        if any(isinstance(node, op.Nested) for node in walk(query)):  # Only a peer takes it, and has no cap.
+            return None
         total = await self.count(query)
         return total if total > sent else None
 
@@ -73,9 +76,10 @@ class Gauge:
             try:
                 await self.measure(min(max(2 * sent, FIRST_RULER), LONGEST_RULER))
             except SourceError:
-                self.is_measurable = False
+                self.is_measurable, self.refuses_ruler = False, True
         if sent >= self.longest:
-            return self.is_capped or _is_round(sent) or (self.is_measurable and sent >= LONGEST_RULER)
+            is_unknown = self.refuses_ruler or (self.is_measurable and sent >= LONGEST_RULER)
+            return self.is_capped or is_unknown or _is_round(sent)
         # The cap may have been lowered since. A batch of bindings often gives a round number by itself.
         batches = (len(node.rows) for node in walk(query) if isinstance(node, op.Values))
         return _is_round(sent) and not any(size > 10 and sent % size == 0 for size in batches)

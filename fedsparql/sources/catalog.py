@@ -3,19 +3,19 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
-from cachetools import TTLCache
+from cachetools import LRUCache
 
 from fedsparql.algebra.operators import Query
 from fedsparql.algebra.terms import Term, is_iri
 from fedsparql.errors import NotAllowedError, SourceError
 from fedsparql.index.identity import Identity
 from fedsparql.index.model import LinkRule
-from fedsparql.index.summaries import Shape, Summary
+from fedsparql.index.summaries import End, Shape, Summary
 from fedsparql.planner.graphs import needs_graph_names
 from fedsparql.planner.plan import LOCAL
 from fedsparql.planner.view import View
@@ -34,14 +34,24 @@ _log = logging.getLogger("fedsparql")
 class _Learnt:
     """What is known of one source."""
 
-    counts: "TTLCache[Shape, int]"
+    seconds: float
     graphs: Expiring[list[Term]]
+    counts: LRUCache[Shape, int] = field(default_factory=lambda: LRUCache(10_000))
+    counts_expire: float = 0.0
     located: dict[bool, Expiring[Summary]] = field(default_factory=dict)
     """For the default graph alone, and with the named graphs."""
+    namespaces: LRUCache[object, Expiring[frozenset[str] | None]] = field(
+        default_factory=lambda: LRUCache(1000)
+    )
     identity: Identity | None = None
     """The identity that `located` is about."""
     failed_at: dict[object, float] = field(default_factory=dict)
     """By the kind of probe."""
+
+    def changes(self) -> Iterator[float]:
+        yield from (self.counts_expire, *self.graphs.changes)
+        yield from (when for located in self.located.values() for when in located.changes)
+        yield from (when + RETRY_SECONDS for when in self.failed_at.values())
 
 
 @dataclass
@@ -63,7 +73,7 @@ class Catalog:
         self._learnt = {}
         for key, source in self.sources.items():
             seconds = float("inf") if source.is_embedded else self.seconds
-            self._learnt[key] = _Learnt(TTLCache(10_000, seconds), Expiring(seconds))
+            self._learnt[key] = _Learnt(seconds, Expiring(seconds))
 
     async def identity(self, without: Collection[str] = ()) -> Identity:
         remote = [key for key in self.sources if key != LOCAL and self.follow_links]
@@ -89,8 +99,23 @@ class Catalog:
             self.follow_links,
             self.sources[LOCAL].is_embedded,
             tuple(sorted({name for names in graphs for name in names if is_iri(name)})),
-            frozenset(key for key in keys if self.sources[key].is_virtuoso),
+            self.virtuosos(),
         )
+
+    async def namespaces(self, key: str, predicate: Term | None, end: End) -> frozenset[str] | None:
+        learnt = self._learnt[key]
+        if (known := learnt.namespaces.get((predicate, end))) is None:
+            known = learnt.namespaces[predicate, end] = Expiring(learnt.seconds)
+        ask = partial(probes.list_namespaces, self.sources[key], predicate, end)
+        return await self._probe(key, "namespaces", partial(known.get, ask))
+
+    def virtuosos(self) -> frozenset[str]:
+        return frozenset(key for key, source in self.sources.items() if source.is_virtuoso)
+
+    def next_change(self, since: float) -> float:
+        """When a view that was begun at that time may no longer be the one that `view` would give."""
+        changes = (when for learnt in self._learnt.values() for when in learnt.changes())
+        return min((when for when in (*self._identity.changes, *changes) if when >= since), default=since)
 
     def close(self) -> None:
         self._identity.forget()
@@ -98,6 +123,8 @@ class Catalog:
             learnt.graphs.forget()
             for located in learnt.located.values():
                 located.forget()
+            for namespaces in learnt.namespaces.values():
+                namespaces.forget()
 
     async def _graph_names(self, key: str) -> list[Term]:
         return await self._learnt[key].graphs.get(partial(probes.list_graphs, self.sources[key]))
@@ -122,14 +149,18 @@ class Catalog:
         source, learnt = self.sources[key], self._learnt[key]
         if learnt.identity is not identity:
             learnt.identity, learnt.located = identity, {}
-        located = learnt.located.setdefault(named, Expiring(learnt.counts.ttl))
+        located = learnt.located.setdefault(named, Expiring(learnt.seconds))
         locate = partial(
             probes.Locator(source, identity, self.link_predicates, key == LOCAL, named).added_to, declared
         )
         return await self._probe(key, ("located", named), partial(located.get, locate)) or declared
 
     async def _counts(self, key: str, shapes: set[Shape], named: bool) -> dict[Shape, int]:
-        known = self._learnt[key].counts
+        learnt = self._learnt[key]
+        if (now := time.monotonic()) >= learnt.counts_expire:
+            learnt.counts.clear()
+            learnt.counts_expire = now + learnt.seconds
+        known = learnt.counts
         counts = {shape: count for shape in shapes if (count := known.get(shape)) is not None}
         if missing := sorted(shapes - counts.keys(), key=str):
             counted = await self._probe(

@@ -13,7 +13,7 @@ from fedsparql.algebra.terms import Var
 from fedsparql.errors import SourceError
 from fedsparql.sources.access import Access, credentials_for
 from fedsparql.sources.connections import Connections, explained
-from fedsparql.sources.errand import warn
+from fedsparql.sources.errand import current, warn
 from fedsparql.sources.refusals import Refusal, refused, unreachable
 from fedsparql.sources.replies import JsonReader, Reader
 from fedsparql.sources.source import Batches
@@ -24,6 +24,7 @@ INCOMPLETE_HEADER = "Fedsparql-Incomplete"
 FIRST_BACK_OFF, LONGEST_BACK_OFF = 0.1, 10.0
 MAX_WAITS = 10
 """How often one request follows a Retry-After."""
+_MOMENT = 0.01
 _ACCEPT = "application/sparql-results+json, application/sparql-results+xml;q=0.5"
 
 
@@ -67,7 +68,7 @@ class Client:
             try:
                 # A form POST is the one kind of request that all engines take at any length.
                 async with await self._connections.request(
-                    "POST", self._url, self.name, _ACCEPT, self._credentials.headers, data={"query": text}
+                    "POST", self._url, self.name, _ACCEPT, self._credentials.headers, data=_form(text)
                 ) as response:
                     reader, size = await self._reader(response, variables), 0
                     async for chunk in response.content.iter_any():
@@ -82,6 +83,9 @@ class Client:
                 if has_given:
                     raise self._failure(explained(error)) from None
                 raise unreachable(self.name, error) from None
+            except asyncio.CancelledError:
+                self.pace.tally.failures += current().seconds_left <= _MOMENT
+                raise
             except ValueError as error:
                 raise self._failure(f"sent results that are cut or broken: {error}") from None
         if rows:
@@ -119,6 +123,12 @@ class Client:
 
     def _fit_to_show(self, said: str) -> str:
         return "".join(filter(str.isprintable, " ".join(self._credentials.hidden_in(said).split())))
+
+
+def _form(query: str) -> aiohttp.BytesPayload:
+    """yarl encodes in C, where aiohttp would take a millisecond for each 10 kB."""
+    encoded = URL.build(query={"query": query}).raw_query_string.encode()
+    return aiohttp.BytesPayload(encoded, content_type="application/x-www-form-urlencoded")
 
 
 def _back_off(retry: int) -> float:

@@ -51,7 +51,15 @@ class Endpoint:
     def is_virtuoso(self) -> bool:
         return self.client.software.startswith("Virtuoso") if self._is_virtuoso is None else self._is_virtuoso
 
+    @property
+    def takes_bundles(self) -> bool:
+        """Not if it is known to limit requests or replies, since those with blank nodes cannot be split."""
+        is_capped = self._gauge.is_capped or self._gauge.declared or self.client.announced_cap
+        return not (self.is_virtuoso or is_capped or self._halver.has_limits)
+
     async def greet(self) -> None:
+        if self._greeting.is_fresh:
+            return
         with waiting_for(self.name), suppress(TimeoutError):
             async with asyncio.timeout(current().probe_patience):
                 await self._greeting.get(self._learn)
@@ -75,7 +83,7 @@ class Endpoint:
         self._greeting.seconds = min(self._seconds, RETRY_SECONDS)
         # If this fails, the query itself will find out why.
         with suppress(SourceError, NotAllowedError, TimeoutError):
-            async with asyncio.timeout(PROBE_SECONDS):
+            async with asyncio.timeout(min(PROBE_SECONDS, current().seconds_left / 3)):
                 await gauge.measure(FIRST_RULER)
             self._greeting.seconds, self._is_virtuoso = self._seconds, gauge.divides_whole
 

@@ -54,6 +54,10 @@ class Halver:
     def __post_init__(self) -> None:
         self._most = TTLCache(2, self.seconds)
 
+    @property
+    def has_limits(self) -> bool:
+        return bool(self._most)
+
     async def select(self, query: op.Operator, as_one: bool) -> Batches:
         seam = _largest(self._too_large(query, as_one)) if self._most else None
         if seam is None:

@@ -1,5 +1,6 @@
 """Counts the rows that a query holds in memory."""
 
+from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
 from fedsparql.algebra.terms import Row
@@ -22,7 +23,7 @@ class Holding:
         if self._errand.rows_held > self._errand.max_rows:
             raise LimitError(
                 f"the query needs more than {self._errand.max_rows:,} rows in memory (max_rows); "
-                "make it more selective, or leave out ORDER BY, DISTINCT or GROUP BY"
+                "make it more selective, or raise the limit"
             )
 
     def __del__(self) -> None:
@@ -37,3 +38,13 @@ async def gathered(batches: Batches) -> list[Row]:
             holding.add(len(batch))
             rows += batch
     return rows
+
+
+async def gathered_lines(chunks: AsyncGenerator[bytes, None]) -> bytes:
+    """The same for lines of TSV."""
+    lines, holding = list[bytes](), Holding()
+    async with aclosing(chunks):
+        async for chunk in chunks:
+            holding.add(chunk.count(b"\n"))
+            lines.append(chunk)
+    return b"".join(lines)

@@ -3,28 +3,22 @@
 import asyncio
 import sys
 import tempfile
+from collections.abc import AsyncGenerator
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Term
 from fedsparql.errors import InputError, LimitError, SourceError
 from fedsparql.sources import keeper
 from fedsparql.sources.local_data import LocalData
-from fedsparql.sources.replies import TsvReader
-from fedsparql.sources.source import Batches, as_select
-from fedsparql.syntax.writer import write_query
+from fedsparql.sources.store import LocalStore
 
 IDLE_READERS = 16
 
 
-class KeptStore:
-    name = "local"
-    is_embedded = True
-    is_virtuoso = False
-
+class KeptStore(LocalStore):
     def __init__(
         self, process: asyncio.subprocess.Process, folder: tempfile.TemporaryDirectory[str], megabytes: int
     ) -> None:
@@ -58,17 +52,13 @@ class KeptStore:
     def is_running(self) -> bool:
         return self._process.returncode is None
 
-    async def greet(self) -> None:
-        """There is nothing to learn."""
-
-    async def select(self, query: op.Operator, as_one: bool = True) -> Batches:
-        text, reader, outgoing = write_query(as_select(query)), TsvReader(), None
+    async def lines(self, query: str) -> AsyncGenerator[bytes, None]:
+        outgoing = None
         try:
             incoming, outgoing = await self._connect()
-            outgoing.write(keeper.message(keeper.DATA, text.encode()))
+            outgoing.write(keeper.message(keeper.DATA, query.encode()))
             while (reply := await _receive(incoming))[0] == keeper.DATA:
-                if rows := reader.feed(reply[1]):
-                    yield rows
+                yield reply[1]
             if reply[0] == keeper.FAILED:
                 raise SourceError(self.name, f"failed: {reply[1].decode()}")
             if len(self._idle) < IDLE_READERS:

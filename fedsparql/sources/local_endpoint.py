@@ -28,6 +28,10 @@ class LocalEndpoint:
     def is_virtuoso(self) -> bool:
         return self._endpoint.is_virtuoso
 
+    @property
+    def takes_bundles(self) -> bool:
+        return self._endpoint.takes_bundles
+
     async def greet(self) -> None:
         await self._endpoint.greet()
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import any_of, call, is_repeatable
 from fedsparql.algebra.terms import Row, Var
-from fedsparql.algebra.tree import walk
 from fedsparql.algebra.variables import possible
 from fedsparql.errors import SourceError
 from fedsparql.sources.caps import Gauge
@@ -55,10 +54,9 @@ class Pager:
                     given.extend(map(self._hash, batch))
                     yield batch
         sent = len(given) + len(held)
-        is_a_peers = any(isinstance(node, op.Nested) for node in walk(self.query))
         try:
             cap = self.client.announced_cap
-            if is_a_peers or (total := await self.gauge.total_if_cut(self.query, sent, cap)) is None:
+            if (total := await self.gauge.total_if_cut(self.query, sent, cap)) is None:
                 yield held
                 return
             del held, holding

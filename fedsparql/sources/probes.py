@@ -1,4 +1,4 @@
-"""Learns a source's summary by asking it. Each probe needs only the source's indexes, never a full scan."""
+"""Learns a source's summary by asking it. Each probe does a bounded amount of work there."""
 
 import asyncio
 from collections.abc import Sequence
@@ -6,11 +6,21 @@ from dataclasses import dataclass, replace
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Exists, any_of, call
-from fedsparql.algebra.terms import Term, Var, integer, text_of
+from fedsparql.algebra.terms import Term, Var, integer, literal, text_of
 from fedsparql.algebra.tree import substitute
 from fedsparql.errors import SourceError
 from fedsparql.index.identity import Identity
-from fedsparql.index.summaries import COUNT_LIMIT, Place, Shape, Shelf, Summary, shelf_of
+from fedsparql.index.summaries import (
+    COUNT_LIMIT,
+    LAST_SEGMENT,
+    End,
+    Place,
+    Shape,
+    Shelf,
+    Summary,
+    namespace_of,
+    shelf_of,
+)
 from fedsparql.sources.links import TRIPLE, G, O, P, S, is_link, values
 from fedsparql.sources.source import Source, all_rows, is_writable
 
@@ -19,6 +29,8 @@ MAX_IRIS = 100_000
 _IRIS_A_REQUEST = 1000
 _SHAPES_A_REQUEST = 50
 _SAMPLE = 20
+_SCANNED = 500_000
+_NAMESPACES = 100
 
 _IRI, _NUMBER, _COUNT, _END = map(Var, ("iri", "number", "count", "end"))
 
@@ -39,6 +51,35 @@ async def count_shapes(source: Source, shapes: Sequence[Shape]) -> dict[Shape, i
             if number.isdecimal() and count.isdecimal() and int(number) < len(shapes):
                 counts[shapes[int(number)]] = int(count)
     return counts
+
+
+async def list_namespaces(source: Source, predicate: Term | None, end: End) -> frozenset[str] | None:
+    """Of the IRIs at one end of a predicate, or of any, unless its triples or its namespaces are too many."""
+    term, each, namespace, example = (
+        S if end == "subject" else O,
+        Var("each"),
+        Var("namespace"),
+        Var("example"),
+    )
+    some = op.Slice(op.Project(op.Triple(S, predicate or P, O), (term,)), limit=_SCANNED + 1)
+    terms = op.Project(op.Group(some, (term,), (op.Aggregate(each, "COUNT", None),)), (term, each))
+    cut = call("REPLACE", call("STR", term), literal(LAST_SEGMENT), '""')
+    # Whatever is not an IRI is in a group of its own, with a number for its namespace.
+    placed = op.Extend(terms, namespace, call("IF", call("ISIRI", term), cut, integer(0)))
+    groups = op.Group(
+        placed, (namespace,), (op.Aggregate(_COUNT, "SUM", each), op.Aggregate(example, "SAMPLE", term))
+    )
+    query = op.Slice(op.Project(groups, (namespace, _COUNT, example)), limit=_NAMESPACES + 1)
+    rows = await all_rows(source.select(query))
+    counts = [text_of(row.get(_COUNT, '""')) for row in rows]
+    if len(rows) > _NAMESPACES or not all(map(str.isdecimal, counts)) or sum(map(int, counts)) > _SCANNED:
+        return None
+    examples = {
+        row.get(namespace): row.get(example, '""') for row in rows if row.get(namespace) != integer(0)
+    }
+    # A source that reads the pattern otherwise must not lose us rows.
+    agrees = all(said == literal(namespace_of(iri)) for said, iri in examples.items())
+    return frozenset(map(namespace_of, examples.values())) if agrees and rows else None
 
 
 async def list_graphs(source: Source) -> list[Term]:
@@ -65,7 +106,10 @@ class Locator:
             if len(used := [each for each in identity.iris(name) if summary.may_use(each, identity)]) > 1:
                 candidates += used
         renames = any(summary.may_use(alias, identity) for alias in identity.names)
-        return replace(summary, renames=renames, split=await self._split_places(candidates))
+        if (split := await self._split_resources(candidates)) is None:
+            return replace(summary, renames=renames)
+        places = frozenset().union(*split.values())
+        return replace(summary, renames=renames, split=places, split_resources=tuple(sorted(split)))
 
     async def _unused_shelves(self) -> frozenset[Shelf]:
         """A sample finds most shelves that are in use. Only all its IRIs can show that a shelf is not."""
@@ -102,7 +146,7 @@ class Locator:
                 for row in rows:
                     shelves.pop(shelf_of(row[_IRI], self.identity), None)
 
-    async def _split_places(self, iris: list[Term]) -> frozenset[Place] | None:
+    async def _split_resources(self, iris: list[Term]) -> dict[Term, set[Place]] | None:
         if not all(map(is_writable, iris)) or (len(iris) > MAX_IRIS and not self.source.is_embedded):
             return None
         ends = op.union(*(op.Extend(each, _END, f'"{end}"') for end in (S, O) for each in self._uses(end)))
@@ -117,8 +161,7 @@ class Locator:
                     return None
                 places = found.setdefault(self.identity.name(row[_IRI]), {}).setdefault(row[_IRI], set())
                 places.add((row[P], "subject" if text_of(row[_END]) == S else "object"))
-        split = (by_iri.values() for by_iri in found.values() if len(by_iri) > 1)
-        return frozenset(place for each in split for places in each for place in places)
+        return {name: set().union(*by_iri.values()) for name, by_iri in found.items() if len(by_iri) > 1}
 
     def _uses(self, end: Var) -> list[op.Operator]:
         """The triples, other than links, that have `_IRI` at this end."""

@@ -13,7 +13,7 @@ from fedsparql.sources.connections import explained
 _TIMED_OUT = re.compile(r"timed[ -]?out|time[ -]?out|time limit", re.IGNORECASE)
 _VIRTUOSO_ERROR = re.compile(r"Virtuoso \w{5} Error")
 _HINTS = {
-    401: "; give its credentials in its settings",
+    401: "; check the credentials in its settings",
     403: "; it may want credentials, or a contact in the settings",
     508: "; two servers name each other",
 }

@@ -1,6 +1,7 @@
 """Reads results: an endpoint's JSON, and the embedded store's TSV. Bad ones raise `ValueError`."""
 
 import re
+from collections.abc import Sequence
 from typing import Protocol
 
 import msgspec
@@ -122,29 +123,16 @@ def term_of(node: object) -> Term:
     raise ValueError(f"{node} is not a term in SPARQL 1.1")
 
 
-class TsvReader:
-    """Oxigraph's TSV already spells terms as we do, apart from numbers and booleans."""
-
-    def __init__(self) -> None:
-        self._variables: list[Var] | None = None
-        self._rest = b""
-
-    def feed(self, chunk: bytes) -> list[Row]:
-        whole, newline, self._rest = (self._rest + chunk).rpartition(b"\n")
-        if not newline:
-            return []
-        lines = whole.decode().split("\n")
-        if self._variables is None:
-            self._variables = [Var(name[1:]) for name in lines.pop(0).split("\t")]
-        variables = self._variables
-        return [
-            {
-                variable: text if text[0] in '<"_' else _spelt_out(text)
-                for variable, text in zip(variables, line.split("\t"), strict=True)
-                if text
-            }
-            for line in lines
-        ]
+def read_lines(lines: bytes, variables: Sequence[Var]) -> list[Row]:
+    """Whole lines of Oxigraph's TSV, which spells terms as we do, apart from numbers and booleans."""
+    return [
+        {
+            variable: text if text[0] in '<"_' else _spelt_out(text)
+            for variable, text in zip(variables, line.split("\t"), strict=False)
+            if text
+        }
+        for line in lines.decode().split("\n")[:-1]
+    ]
 
 
 def _spelt_out(text: str) -> Term:

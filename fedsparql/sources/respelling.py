@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pyoxigraph as ox
 
 from fedsparql.algebra.terms import XSD, Term, Var, keeps_spelling
-from fedsparql.sources.replies import TsvReader
+from fedsparql.sources.replies import read_lines
 
 _TYPED = re.compile(rb'"[^"\\\n]*"\^\^<' + re.escape(XSD.encode()) + rb"\w+>")
 
@@ -18,6 +18,7 @@ def respelt_literals(files: Iterable[bytes]) -> dict[Term, Term]:
     rows = " ".join(f"({number} {term})" for number, term in enumerate(written))
     solutions = ox.Store().query(f"SELECT ?number ?stored {{ VALUES (?number ?stored) {{ {rows} }} }}")
     assert isinstance(solutions, ox.QuerySolutions)
-    stored = TsvReader().feed(solutions.serialize(format=ox.QueryResultsFormat.TSV) or b"")
+    table = solutions.serialize(format=ox.QueryResultsFormat.TSV) or b""
+    stored = read_lines(table.partition(b"\n")[2], [Var(each.value) for each in solutions.variables])
     pairs = ((written[int(row[Var("number")].split('"')[1])], row[Var("stored")]) for row in stored)
     return {before: after for before, after in pairs if before != after}

@@ -30,6 +30,10 @@ class Source(Protocol):
     def is_virtuoso(self) -> bool:
         """Known once it is greeted."""
 
+    @property
+    def takes_bundles(self) -> bool:
+        """Whether several requests are better sent as one."""
+
     async def greet(self) -> None:
         """Learns what kind of store it is, unless that is known. It never fails."""
 

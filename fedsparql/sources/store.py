@@ -1,14 +1,20 @@
 """Fills the embedded Oxigraph store, and runs queries on it."""
 
-from collections.abc import Callable, Iterable
+from abc import ABC, abstractmethod
+from collections.abc import AsyncGenerator, Callable, Iterable
+from contextlib import aclosing
 from dataclasses import dataclass
 from io import BufferedWriter, RawIOBase
 from typing import Any
 
 import pyoxigraph as ox
 
+from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Term, text_of
-from fedsparql.sources.source import BLANK_NODE
+from fedsparql.algebra.variables import possible
+from fedsparql.sources.replies import read_lines
+from fedsparql.sources.source import BLANK_NODE, Batches, as_select
+from fedsparql.syntax.writer import write_query
 
 _CHUNK = 64 * 1024
 _FUNCTIONS: Any = {ox.NamedNode(text_of(BLANK_NODE)): lambda label: ox.BlankNode(label.value)}
@@ -22,6 +28,46 @@ class Loaded:
     """The literals of the files that the store spells otherwise."""
 
 
+class _Lines(RawIOBase):
+    def __init__(self, send: Callable[[bytes], None]) -> None:
+        self._send = send
+        self._pending = bytearray()
+        self._is_past_header = False
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, chunk: Any) -> int:
+        self._pending += chunk
+        if end := self._pending.rfind(b"\n", -len(chunk)) + 1:
+            start = 0 if self._is_past_header else self._pending.index(b"\n") + 1
+            lines, self._is_past_header = bytes(self._pending[start:end]), True
+            del self._pending[:end]
+            if lines:
+                self._send(lines)
+        return len(chunk)
+
+
+class LocalStore(ABC):
+    """The embedded store as a source, wherever it runs."""
+
+    name = "local"
+    is_embedded = True
+    is_virtuoso = takes_bundles = False
+
+    async def greet(self) -> None:  # noqa: B027
+        """There is nothing to learn."""
+
+    async def select(self, query: op.Operator, as_one: bool = True) -> Batches:
+        async with aclosing(self.lines(write_query(as_select(query)))) as chunks:
+            async for lines in chunks:
+                yield read_lines(lines, possible(query))
+
+    @abstractmethod
+    def lines(self, query: str) -> AsyncGenerator[bytes, None]:
+        """As `run_query` sends them."""
+
+
 def fill(store: ox.Store, files: Iterable[bytes], union_default_graph: bool) -> None:
     for quads in files:
         # Unlike `load`, `extend` keeps the labels, which are already each file's own.
@@ -32,17 +78,8 @@ def fill(store: ox.Store, files: Iterable[bytes], union_default_graph: bool) -> 
 
 
 def run_query(store: ox.Store, query: str, send: Callable[[bytes], None]) -> None:
-    """Sends the rows of a SELECT as TSV, in chunks. An exception from `send` stops it."""
-
-    class Sink(RawIOBase):
-        def writable(self) -> bool:
-            return True
-
-        def write(self, chunk: Any) -> int:
-            send(bytes(chunk))
-            return len(chunk)
-
+    """Sends the rows of a SELECT as whole lines of TSV, with no header. An exception from `send` stops it."""
     solutions = store.query(query, custom_functions=_FUNCTIONS)
     assert isinstance(solutions, ox.QuerySolutions)
-    with BufferedWriter(Sink(), _CHUNK) as output:
+    with BufferedWriter(_Lines(send), _CHUNK) as output:
         solutions.serialize(output, ox.QueryResultsFormat.TSV)

@@ -60,7 +60,7 @@ def test_a_table_shows_data_as_text():
 def test_index_prints_what_it_learnt_and_writes_it(tmp_path):
     done = fedsparql("index", CASE / "people.rq", CASE / "books.xml", "--output", tmp_path / "index.json")
     assert "2 link rules: 2 sources" in done.stdout
-    assert json.loads((tmp_path / "index.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "index.json").read_text())["format_version"] == 2
 
 
 def test_explain_shows_the_plan_and_with_analyze_what_it_did(library_endpoints):
@@ -81,7 +81,7 @@ def test_explain_shows_the_plan_and_with_analyze_what_it_did(library_endpoints):
         (("query", "ASK {}", "--link-rules", CASE / "local.ttl"), 1, "local.ttl"),
         (("query", "ASK {}", "--index", CASE / "local.ttl"), 1, "local.ttl"),
         (("query", "ASK {}", "--config", CASE / "local.ttl"), 1, "not valid TOML"),
-        (("serve", "--data", CASE / "people.rq"), 1, "cannot tell the syntax"),
+        (("serve", "--data", CASE / "people.rq"), 1, "not valid Turtle"),
         (("query", "ASK {}", "--format", "turtle"), 2, "use json"),
         (("query", "ASK {}", "--endpoint", "nonsense"), 2, "OLD=NEW"),
         (("query", "ASK {}", "--scope", "some"), 2, "linked"),

@@ -1,6 +1,12 @@
-def test_a_join_starts_from_the_local_data_when_both_sides_are_too_large_to_count(world):
-    local = "".join(f":r{n} v:shelf 1 ; owl:sameAs x:r{n} ." for n in range(10_000))
-    source = "".join(f"x:r{n} v:place x:p ." for n in range(10_000)) + 'x:p v:label "here" .'
+from fedsparql.planner import estimate
+from fedsparql.sources import probes
+
+
+def test_a_join_starts_from_the_local_data_when_both_sides_are_too_large_to_count(world, monkeypatch):
+    for module in (estimate, probes):
+        monkeypatch.setattr(module, "COUNT_LIMIT", 1000)
+    local = "".join(f":r{n} v:shelf 1 ; owl:sameAs x:r{n} ." for n in range(1000))
+    source = "".join(f"x:r{n} v:place x:p ." for n in range(1000)) + 'x:p v:label "here" .'
     w = world(local, source)
     plan = w.federation.explain(w.text("SELECT * { ?r v:place/v:label ?place ; v:shelf ?shelf }"))
     assert f"bind join: Ask {w.sources[0].url}" in plan

@@ -81,11 +81,12 @@ def test_a_slip_is_named_before_any_request(guarded, monkeypatch, access, proble
     assert SECRET not in str(raised.value)
 
 
-def test_a_key_in_the_url_is_not_shown(world):
+@pytest.mark.parametrize("echoed", ["+/=", "%2B%2F%3D", "%2B/%3D"])
+def test_a_key_in_the_url_is_not_shown(world, echoed):
     source = world("", "x:a v:p 1 .").sources[0]
-    w = world(":a owl:sameAs x:a .", sources=[f"{source.url}?apikey={SECRET}"])
+    w = world(":a owl:sameAs x:a .", sources=[f"{source.url}?apikey={SECRET}%2B%2F%3D"])
     assert SECRET not in w.federation.explain(w.text(QUERY))
-    source.respond = lambda _: (401, {}, f"{SECRET} is wrong".encode())
+    source.respond = lambda _: (401, {}, f"{SECRET}{echoed} is wrong".encode())
     with pytest.raises(SourceError, match="is wrong") as raised:
         w.rows(QUERY)
     assert SECRET not in str(raised.value)

@@ -31,10 +31,17 @@ def test_a_cap_that_comes_later_is_found_if_it_is_round(world):
     assert numbers(w.rows(QUERY)) == list(range(250))
 
 
-def test_a_declared_cap_is_heeded_where_it_cannot_be_measured(world):
-    source = world("", numbered(90)).sources[0]
+def test_a_cap_is_found_where_it_cannot_be_measured(world):
+    source = (w := world(LINK, numbered(90))).sources[0]
     source.cap, source.respond = 37, lambda query: (400, {}, b"no") if "?half" in query else None
+    assert numbers(w.rows(QUERY)) == list(range(90))
+
+
+def test_a_declared_cap_is_heeded(world):
+    source = world("", numbered(90)).sources[0]
     w = world(LINK, sources=[{"url": source.url, "row_cap": 37}])
+    w.rows(QUERY)
+    source.cap = 37
     assert numbers(w.rows(QUERY)) == list(range(90))
 
 

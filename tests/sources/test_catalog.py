@@ -1,5 +1,7 @@
 """Summaries: learnt by probing or declared, and kept for a while."""
 
+import threading
+
 import pytest
 
 from fedsparql import Federation
@@ -62,3 +64,19 @@ def test_a_source_without_named_graphs_is_probed_all_the_same(world):
     w = world(LINK, "x:a v:p 1 ; v:q 2 .", scope="all")
     w.sources[0].respond = lambda query: (400, {}, b"no datasets here") if "GRAPH" in query else None
     assert len(w.requests("SELECT * { ?s v:p ?p ; v:q ?q }")[0]) == 1
+
+
+def test_a_graph_in_the_settings_narrows_the_source_of_a_rule(world):
+    with Endpoint(PROLOGUE + "x:a v:p 1 . v:g { x:a v:p 2 }") as source:
+        rule = (
+            f"CONSTRUCT {{ ?l owl:sameAs ?r }} WHERE {{ ?l v:q ?v SERVICE <{source.url}> {{ ?r v:p ?v }} }}"
+        )
+        w = world(LINK, rules=[rule], sources=[{"url": source.url, "graph": "http://vocabulary.example/g"}])
+        assert w.rows(QUERY) == w.rows("SELECT ?o { :a v:q ?o }") == ["2"]
+
+
+def test_one_request_that_hangs_does_not_hold_up_later_queries(world):
+    w, ended = world(LINK, "x:a v:p 1 .", timeout=3), threading.Event()
+    w.sources[0].respond = lambda _: ended.wait(20) and None if len(w.sources[0].requests) == 1 else None
+    assert w.rows(QUERY) == w.rows(QUERY) == ["1"]
+    ended.set()

@@ -1,0 +1,38 @@
+"""Has Oxigraph write rows as JSON or XML, which it does several times as fast, where it does so rightly."""
+
+from collections.abc import Sequence
+
+import pyoxigraph as ox
+
+from fedsparql.algebra.terms import Row, Var
+
+JSON, XML = ox.QueryResultsFormat.JSON, ox.QueryResultsFormat.XML
+_AROUND_ROWS = {JSON: (b'"bindings":[', b"]}}"), XML: (b"<results>", b"</results></sparql>")}
+_NOT_CONTROLS = bytes([9, 10, *range(32, 256)])
+_NOT_AS_THEY_ARE_IN_XML = (b"\\r", "\ufffe".encode(), "\uffff".encode())
+
+
+def as_lines(rows: list[Row], variables: Sequence[Var]) -> bytes:
+    """TSV, without its header."""
+    unbound = [""] * len(variables)
+    return "".join(["\t".join(map(row.get, variables, unbound)) + "\n" for row in rows]).encode()
+
+
+def transcoded(lines: bytes, variables: Sequence[Var], format_: ox.QueryResultsFormat) -> bytes | None:
+    """The rows alone, without what comes before and after them. It refuses an IRI that is not valid."""
+    if not variables or (format_ == XML and not _is_plain(lines)):
+        return None
+    header = "\t".join([f"?{variable}" for variable in variables]).encode()
+    try:
+        solutions = ox.parse_query_results(b"\n".join((header, lines)), ox.QueryResultsFormat.TSV)
+        document = solutions.serialize(format=format_) or b""
+    except (SyntaxError, ValueError):
+        return None
+    before, after = _AROUND_ROWS[format_]
+    return document[document.index(before) + len(before) : -len(after)]
+
+
+def _is_plain(lines: bytes) -> bool:
+    return not lines.translate(None, _NOT_CONTROLS) and not any(
+        each in lines for each in _NOT_AS_THEY_ARE_IN_XML
+    )
