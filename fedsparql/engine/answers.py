@@ -57,7 +57,15 @@ def stored_lines(query: op.Query, execution: Execution) -> AsyncGenerator[bytes,
     if query.form != "SELECT" or plan.piece.is_set or aliased(plan, execution.view):
         return None
     is_in_order = bool(plan.variables) and possible(plan.piece.pattern) == columns(query)
-    return store.lines(write_query(as_select(plan.piece.pattern))) if is_in_order else None
+    if not is_in_order:
+        return None
+    return _relabelled(store.lines(write_query(as_select(plan.piece.pattern))), execution.relabeller)
+
+
+async def _relabelled(pieces: AsyncGenerator[bytes, None], labels: Relabeller) -> AsyncGenerator[bytes, None]:
+    async with aclosing(pieces):
+        async for lines in pieces:
+            yield labels.in_lines(lines)
 
 
 def graph_of(triples: Iterable[Triple], prefixes: Mapping[str, str]) -> tuple[op.Query, list[Row]]:

@@ -4,10 +4,13 @@ The embedded store's labels are kept. Every other label has a space in it, which
 where the node came from. Results are labelled afresh on their way out.
 """
 
+import re
+
 from fedsparql.algebra.terms import Row, Term
 from fedsparql.sources.source import has_blank
 
 _LOCAL_ENDPOINT = "_:local "
+_BLANK_CELL = re.compile(rb"_:(?<![^\t\n]_:)[^\t\n]+")
 
 
 def reply_prefix(number: int | str, is_local: bool) -> str:
@@ -55,6 +58,10 @@ class Relabeller:
             {v: self.label(t) if t[0] == "_" else t for v, t in row.items()} if has_blank(row) else row
             for row in rows
         ]
+
+    def in_lines(self, lines: bytes) -> bytes:
+        """Of TSV."""
+        return _BLANK_CELL.sub(lambda cell: self.label(cell[0].decode()).encode(), lines)
 
     def label(self, blank: Term) -> Term:
         return self._labels.setdefault(blank, f"_:b{len(self._labels)}")

@@ -25,7 +25,7 @@ def _run_links(links: Links, execution: Execution, keys: Keys | None) -> Batches
 @evaluate.register
 def _run_own_resources(own: OwnResources, execution: Execution, keys: Keys | None) -> Batches:
     identity = execution.view.identity
-    names = identity.own_in_order if keys is None else identity.own.intersection(keys.column(own.variable))
+    names = identity.own_in_order() if keys is None else identity.own.intersection(keys.column(own.variable))
     return batched({own.variable: name} for name in names)
 
 

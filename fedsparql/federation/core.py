@@ -3,8 +3,8 @@
 import asyncio
 import sys
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
-from contextlib import aclosing, asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Sequence
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import inf
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from fedsparql.algebra.n3 import atoms
 from fedsparql.algebra.operators import Query
-from fedsparql.algebra.terms import Term, Var, iri, is_blank
+from fedsparql.algebra.terms import Var, iri, is_blank
 from fedsparql.algebra.tree import walk
 from fedsparql.engine.answers import answer, stored_lines
 from fedsparql.engine.execution import Environment, Execution
@@ -38,12 +38,13 @@ from fedsparql.sources.endpoint import Endpoint
 from fedsparql.sources.errand import Errand, current, warn, working_on
 from fedsparql.sources.guard import Guard
 from fedsparql.sources.holding import gathered
-from fedsparql.sources.kept_store import KeptStore
+from fedsparql.sources.kept_store import Keeper, KeptStore, keeping
 from fedsparql.sources.links import MAX_IRIS
 from fedsparql.sources.local_data import LocalData
 from fedsparql.sources.local_endpoint import LocalEndpoint
 from fedsparql.sources.registry import Sources
 from fedsparql.sources.source import Batches, Source, is_writable
+from fedsparql.sources.store import Contents, LocalStore
 from fedsparql.syntax.parser import parse_query
 
 RECURSION_LIMIT = 10_000
@@ -89,20 +90,36 @@ class Asked(NamedTuple):
     planned: Planned | None = None
 
 
+class Shared(NamedTuple):
+    """What the processes of one server have in common."""
+
+    settings: Settings
+    layout: Layout
+    for_strangers: bool
+    workers: int
+    keeper: Keeper | None = None
+
+
 @dataclass(frozen=True)
 class Core:
     settings: Settings
     layout: Layout
+    shared: Shared
     catalog: Catalog
     environment: Environment
     nested: NestedPlanner
+    leaving: AsyncExitStack
     templates: Templates = field(default_factory=Templates)
 
     @staticmethod
-    async def open(settings: Settings, *, for_strangers: bool = False) -> "Core":
+    async def open(settings: Settings, *, for_strangers: bool = False, workers: int = 1) -> "Core":
         """For strangers, SERVICE reaches only what is allowed, and a local query can be killed."""
+        return await Core.join(Shared(settings, Layout(settings), for_strangers, workers))
+
+    @staticmethod
+    async def join(shared: Shared) -> "Core":
         sys.setrecursionlimit(max(sys.getrecursionlimit(), RECURSION_LIMIT))
-        layout = Layout(settings)
+        settings, layout, for_strangers, workers, _ = shared
         allowed = [parse_url(prefix, "allow") for prefix in settings.allow]
         guard = Guard((remote.url for remote in layout.remotes.values()), allowed) if for_strangers else None
         connections = Connections(
@@ -113,32 +130,43 @@ class Core:
             settings.summary_ttl,
             settings.contact,
             guard,
+            workers,
         )
         remote = {k: Endpoint(r.url, connections, r.graph, r.settings) for k, r in layout.remotes.items()}
-        local, respelt = await _open_local(settings, connections, for_strangers)
+        local = await _open_local(shared, connections, leaving := AsyncExitStack())
+        contents = local.contents if isinstance(local, LocalStore) else Contents()
         sources = {LOCAL: local, **remote}
         catalog = Catalog(
             sources,
             declared={key: remote.declared for key, remote in layout.remotes.items()},
             rules={key: tuple(remote.rules) for key, remote in layout.remotes.items()},
             link_predicates=layout.link_predicates,
+            packed_links=contents.links,
             base=settings.base,
             follow_links=settings.follow_links,
             seconds=settings.summary_ttl,
         )
         registry = Sources(sources, layout.addresses, connections)
-        workers = Workers(settings.budgets, settings.reason_workers)
+        reasoners = Workers(settings.budgets, settings.reason_workers)
         environment = Environment(
-            registry, respelt, settings.batch_size, settings.concurrency, workers, catalog.namespaces
+            registry,
+            contents.respelt,
+            settings.batch_size,
+            settings.concurrency,
+            reasoners,
+            catalog.namespaces,
         )
         documents = Documents(connections, settings.summary_ttl)
         nested = NestedPlanner(environment, documents, settings.forward_chaining)
-        return Core(settings, layout, catalog, environment, nested)
+        if isinstance(local, KeptStore):
+            shared = shared._replace(keeper=local.keeper)
+        return Core(settings, layout, shared, catalog, environment, nested, leaving)
 
     async def close(self) -> None:
         self.catalog.close()
         await self.environment.workers.close()
         await self.environment.sources.close()
+        await self.leaving.aclose()
 
     @asynccontextmanager
     async def deadline(self, via: tuple[str, ...] = ()) -> AsyncIterator[Errand]:
@@ -254,17 +282,19 @@ class Core:
         ]
 
 
-async def _open_local(
-    settings: Settings, connections: Connections, killable: bool
-) -> tuple[Source, Mapping[Term, Term]]:
+async def _open_local(shared: Shared, connections: Connections, leaving: AsyncExitStack) -> Source:
+    settings = shared.settings
     if settings.local_endpoint:
         url, graph = parse_url(settings.local_endpoint, "local_endpoint"), settings.local.graph
         if graph and not is_writable(iri(graph)):
             raise InputError(f"local: the graph {graph!r} is not an IRI")
         endpoint = Endpoint(url, connections, graph and iri(graph), settings.local)
-        return LocalEndpoint(endpoint, settings.union_default_graph and not graph), {}
-    data = LocalData(settings.data, settings.store, settings.union_default_graph)
-    if killable:
-        return await KeptStore.start(data, settings.store_memory)
-    loaded = await asyncio.to_thread(data.load)
-    return EmbeddedStore(loaded), loaded.respelt
+        return LocalEndpoint(endpoint, settings.union_default_graph and not graph)
+    data = LocalData(
+        settings.data, settings.store, settings.union_default_graph, shared.layout.link_predicates
+    )
+    if shared.for_strangers:
+        return KeptStore(
+            shared.keeper or await leaving.enter_async_context(keeping(data, settings.store_memory))
+        )
+    return EmbeddedStore(await asyncio.to_thread(data.load))

@@ -2,13 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, filterfalse
+from typing import TypeAlias
 
 from fedsparql.algebra.terms import Term, is_iri, text_of
 
 _ORIGIN = re.compile(r"<([^:]*:(?://[^/?#>]*/?)?)")
+_PREFIX = re.compile(r"<[^:]*:(?://[^/?#>]*/?)?(?:[^/:#>]*[/:#])?")
+
+Shelf: TypeAlias = tuple[bool, str]
+"""The linked IRIs, or else the other own IRIs, that share a host and a first path segment."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +37,25 @@ class Identity:
         return {alias: name for name, aliases in self.aliases.items() for alias in aliases}
 
     @cached_property
-    def own_in_order(self) -> list[Term]:
+    def unlinked(self) -> list[Term]:
+        """The own resources that have no alias."""
+        return sorted(filterfalse(self.aliases.__contains__, self.own))
+
+    @cached_property
+    def shelves(self) -> dict[Shelf, list[Term]]:
+        shelves: dict[Shelf, list[Term]] = {}
+        for term in filter(is_iri, chain(self.aliases, self.names, self.unlinked)):
+            shelves.setdefault(self.shelf(term), []).append(term)
+        return shelves
+
+    def own_in_order(self) -> Iterator[Term]:
         """Linked resources come first, so that the batches that reach a source are full."""
-        return sorted(self.own, key=lambda term: (term not in self.aliases, term))
+        yield from filter(self.own.__contains__, self.aliases)
+        yield from self.unlinked
+
+    def shelf(self, term: Term) -> Shelf:
+        found = _PREFIX.match(term)
+        return self.is_linked(term), found[0] if found else ""
 
     def name(self, term: Term) -> Term:
         return self.names.get(term, term)
@@ -83,14 +105,13 @@ class Resources:
             reasons = (text.startswith(prefixes), term in described, term in linking, True)
             return reasons.index(True), text
 
-        aliases = {}
-        for members in {id(members): members for members in self._members.values()}.values():
-            name = min(members, key=preference)
-            aliases[name] = tuple(sorted(member for member in members if member != name))
+        groups = (members for term, members in self._members.items() if term == members[0])
+        names = sorted(min(members, key=preference) for members in groups)
+        aliases = {name: tuple(sorted(filter(name.__ne__, self._members[name]))) for name in names}
         name_of = Identity(aliases).name
         return Identity(
             aliases,
-            own=frozenset(map(name_of, (*described, *linking))),
+            own=frozenset(map(name_of, chain(described, linking))),
             base=prefixes,
             capped=tuple(sorted(set(map(name_of, self._capped)))),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from fedsparql.algebra.terms import Term, text_of
-from fedsparql.index.identity import Identity
+from fedsparql.index.identity import Identity, Shelf
 
 COUNT_LIMIT = 100_000
 """Counting stops here, so that a probe is cheap however large the source is."""
@@ -15,7 +15,6 @@ LAST_SEGMENT = "/[^/]*/?$|^[^/]+$"
 """What a namespace leaves out of an IRI, in a form that SPARQL reads as Python does."""
 
 _LAST_SEGMENT = re.compile(LAST_SEGMENT)
-_PREFIX = re.compile(r"<[^:]*:(?://[^/?#>]*/?)?(?:[^/:#>]*[/:#])?")
 
 
 class Shape(NamedTuple):
@@ -31,17 +30,9 @@ End: TypeAlias = Literal["subject", "object"]
 Place: TypeAlias = tuple[Term, End]
 """One end of a predicate."""
 
-Shelf: TypeAlias = tuple[bool, str]
-"""The linked IRIs, or else the other own IRIs, that share a host and a first path segment."""
-
 
 def namespace_of(iri: Term) -> str:
     return _LAST_SEGMENT.sub("", iri[1:-1])
-
-
-def shelf_of(term: Term, identity: Identity) -> Shelf:
-    found = _PREFIX.match(term)
-    return identity.is_linked(term), found[0] if found else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +63,7 @@ class Summary:
             return True
         if self.prefixes is not None:
             return text_of(term).startswith(self.prefixes)
-        return shelf_of(term, identity) not in self.unused
+        return identity.shelf(term) not in self.unused
 
     def may_split(self, predicate: Term | None, position: End) -> bool:
         if self.split is None:

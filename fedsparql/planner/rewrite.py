@@ -47,7 +47,11 @@ def rewrite(query: op.Query, view: View, scope: Scope, locate: Locate) -> Rewrit
         refuse("that has neither REASON nor nested CONSTRUCT; explain shows how they are answered")
     if view.follows_links:
         refuse("with follow_links, some of the links are not in the local data")
-    plan = plan_query(query, replace(view, embedded=False), scope, _PASSES)
+    # The other engine holds the links as triples, which our own store need not.
+    local = view.summaries[p.LOCAL]
+    counts = {shape: n for shape, n in local.counts.items() if shape.predicate not in view.link_predicates}
+    summaries = {**view.summaries, p.LOCAL: replace(local, counts=counts)}
+    plan = plan_query(query, replace(view, summaries=summaries, embedded=False), scope, _PASSES)
     rewriter = _Rewriter(view, FreshVariables((query, plan, *_pieces(plan))), locate, [])
     pattern = rewriter.plain(plan)
     return Rewritten(replace(query, pattern=pattern, dataset=None), rewriter.requests)

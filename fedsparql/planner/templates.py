@@ -18,7 +18,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
 from fedsparql.algebra.terms import RDF_TYPE, XSD_INTEGER, Term, Var, keeps_spelling
 from fedsparql.algebra.tree import walk
-from fedsparql.index.summaries import Shape, shelf_of
+from fedsparql.index.summaries import Shape
 from fedsparql.planner.graphs import reads_named_graphs
 from fedsparql.planner.plan import LOCAL
 from fedsparql.planner.view import Scope, View
@@ -197,7 +197,7 @@ def _sort(term: Term, view: View) -> object:
     return name in identity.own, [
         (
             each == term,
-            shelf_of(each, identity),
+            identity.shelf(each),
             each in identity.discovered,
             [s.may_use(each, identity) for s in declared],
         )

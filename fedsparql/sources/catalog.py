@@ -24,6 +24,7 @@ from fedsparql.sources import probes
 from fedsparql.sources.errand import current, waiting_for
 from fedsparql.sources.expiring import Expiring
 from fedsparql.sources.links import read_identity
+from fedsparql.sources.locator import Locator
 from fedsparql.sources.source import PROBE_SECONDS, RETRY_SECONDS, Source
 
 T = TypeVar("T")
@@ -60,6 +61,7 @@ class Catalog:
     declared: Mapping[str, Summary]
     rules: Mapping[str, tuple[LinkRule, ...]]
     link_predicates: tuple[Term, ...]
+    packed_links: Sequence[bytes]
     base: Sequence[str]
     follow_links: bool
     seconds: float
@@ -78,7 +80,9 @@ class Catalog:
     async def identity(self, without: Collection[str] = ()) -> Identity:
         remote = [key for key in self.sources if key != LOCAL and self.follow_links]
         followed = [self.sources[key] for key in remote if key not in without]
-        read = partial(read_identity, self.sources[LOCAL], followed, self.link_predicates, self.base)
+        read = partial(
+            read_identity, self.sources[LOCAL], self.packed_links, followed, self.link_predicates, self.base
+        )
         return await (read() if len(followed) < len(remote) else self._identity.get(read))
 
     async def view(self, query: Query, without: Collection[str] = ()) -> View:
@@ -151,7 +155,7 @@ class Catalog:
             learnt.identity, learnt.located = identity, {}
         located = learnt.located.setdefault(named, Expiring(learnt.seconds))
         locate = partial(
-            probes.Locator(source, identity, self.link_predicates, key == LOCAL, named).added_to, declared
+            Locator(source, identity, self.link_predicates, key == LOCAL, named).added_to, declared
         )
         return await self._probe(key, ("located", named), partial(located.get, locate)) or declared
 

@@ -11,7 +11,8 @@ from weakref import WeakValueDictionary
 import aiohttp
 from yarl import URL
 
-from fedsparql.errors import SourceError
+from fedsparql.errors import InputError, SourceError
+from fedsparql.index.logins import without_logins
 from fedsparql.sources.access import Access
 from fedsparql.sources.errand import current
 from fedsparql.sources.guard import Guard, http_url
@@ -32,6 +33,8 @@ class Connections:
     """For which what is learnt about an endpoint is kept."""
     contact: str | None = None
     guard: Guard | None = None
+    workers: int = 1
+    """The processes that share the limits which are meant to spare a source."""
     _paces: WeakValueDictionary[URL, Pace] = field(default_factory=WeakValueDictionary)
 
     @cached_property
@@ -46,7 +49,12 @@ class Connections:
     def pace(self, url: URL, access: Access) -> Pace:
         """One for each endpoint, however many of its graphs are sources."""
         rate = self.rate if access.rate is None else access.rate
-        new = Pace(access.concurrency or self.concurrency, rate)
+        if access.concurrency and access.concurrency < self.workers:
+            raise InputError(
+                f"{self.workers} workers cannot share the concurrency of {access.concurrency} "
+                f"that {without_logins(str(url))} has; use fewer, or raise it"
+            )
+        new = Pace((access.concurrency or 0) // self.workers or self.concurrency, rate / self.workers)
         return self._paces.setdefault(url.with_user(None).with_query(None), new)
 
     async def request(

@@ -11,9 +11,10 @@ change. So readers never share a database with a writer, which Oxigraph does not
 import fcntl
 import gzip
 import hashlib
+import io
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -23,11 +24,11 @@ import pyoxigraph as ox
 from fedsparql.algebra.terms import Term
 from fedsparql.errors import InputError
 from fedsparql.files import read_bytes
-from fedsparql.sources.respelling import respelt_literals
-from fedsparql.sources.store import Loaded, fill
-from fedsparql.syntax.rdf import read_quads
+from fedsparql.sources.store import Contents, Loaded, fill
+from fedsparql.syntax.rdf import read_in_pieces
 
 VERSION = 1
+_PIECE_BYTES = 32 * 1024 * 1024
 
 
 class _File(msgspec.Struct):
@@ -92,7 +93,8 @@ def _add(directory: Path, before: list[_File], files: Sequence[Path]) -> list[_F
     for name, (path, checksum) in given.items():
         after.append(file := _File(name, checksum))
         if not _copy_of(directory, file).exists():
-            _write(_copy_of(directory, file), gzip.compress(read_quads(path), compresslevel=1))
+            zipped = (gzip.compress(piece, compresslevel=1) for piece in read_in_pieces(path))
+            _write(_copy_of(directory, file), b"".join(zipped) or gzip.compress(b""))
     after.sort(key=lambda file: file.path)
     if after != before:
         manifest = msgspec.json.encode(_Manifest("fedsparql store", VERSION, after))
@@ -112,12 +114,13 @@ def _snapshot(directory: Path, files: list[_File], union_default_graph: bool) ->
         snapshot.mkdir(parents=True)
         store = ox.Store(snapshot / "database")
         try:
-            fill(store, map(read_bytes, copies), union_default_graph)
+            respelt = fill(store, _pieces(copies), union_default_graph)
         except SyntaxError as error:
             raise InputError(f"a file in {directory / 'data'} is damaged: {error.msg}") from None
         store.flush()
+        store.optimize()
         del store
-        _write(last_written, msgspec.json.encode(respelt_literals(map(read_bytes, copies))))
+        _write(last_written, msgspec.json.encode(respelt))
     in_use = last_written.open("rb")
     fcntl.flock(in_use, fcntl.LOCK_SH)
     for other in snapshot.parent.iterdir():
@@ -127,7 +130,14 @@ def _snapshot(directory: Path, files: list[_File], union_default_graph: bool) ->
         """The lock that keeps the snapshot lasts as long as this function does."""
         return ox.Store.read_only(str(snapshot / "database"))
 
-    return Loaded(open_database, msgspec.json.decode(in_use.read(), type=dict[Term, Term]))
+    return Loaded(open_database, Contents(msgspec.json.decode(in_use.read(), type=dict[Term, Term])))
+
+
+def _pieces(copies: Iterable[Path]) -> Iterator[bytes]:
+    for copy in copies:
+        lines = io.BytesIO(read_bytes(copy))
+        while piece := lines.read(_PIECE_BYTES) + lines.readline():
+            yield piece
 
 
 def _remove_if_unused(snapshot: Path) -> None:

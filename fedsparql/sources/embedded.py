@@ -21,6 +21,7 @@ class EmbeddedStore(LocalStore):
     def __init__(self, loaded: Loaded) -> None:
         self._loaded = loaded  # It holds the lock on a snapshot.
         self._store = loaded.open()
+        self.contents = loaded.contents
 
     async def lines(self, query: str) -> AsyncGenerator[bytes, None]:
         loop = asyncio.get_running_loop()

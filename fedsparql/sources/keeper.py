@@ -47,7 +47,7 @@ def main(address: str, megabytes: int) -> None:
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)
         listener.listen(socket.SOMAXCONN)
-        sys.stdout.buffer.write(message(END, msgspec.json.encode(loaded.respelt)))
+        sys.stdout.buffer.write(message(END, msgspec.msgpack.encode(loaded.contents)))
         sys.stdout.buffer.flush()
         while select.select([listener, sys.stdin], [], [])[0] == [listener]:
             with listener.accept()[0] as connection:

@@ -1,56 +1,73 @@
 """The embedded store in a process of its own, for the server. See `keeper`."""
 
 import asyncio
+import os
 import sys
 import tempfile
-from collections.abc import AsyncGenerator
-from contextlib import suppress
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
-from fedsparql.algebra.terms import Term
 from fedsparql.errors import InputError, LimitError, SourceError
 from fedsparql.sources import keeper
 from fedsparql.sources.local_data import LocalData
-from fedsparql.sources.store import LocalStore
+from fedsparql.sources.store import Contents, LocalStore
 
 IDLE_READERS = 16
 
 
-class KeptStore(LocalStore):
-    def __init__(
-        self, process: asyncio.subprocess.Process, folder: tempfile.TemporaryDirectory[str], megabytes: int
-    ) -> None:
-        self._megabytes = megabytes
-        self._process = process
-        self._folder = folder
-        self._idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
+class Keeper(NamedTuple):
+    """How any process of the server reaches the store."""
 
-    @classmethod
-    async def start(cls, data: LocalData, megabytes: int) -> tuple["KeptStore", dict[Term, Term]]:
-        """The store, once it is loaded, and the literals that it respelt."""
-        folder = tempfile.TemporaryDirectory(prefix="fedsparql-")  # Only this user may enter it.
-        pipe = asyncio.subprocess.PIPE
-        command = (sys.executable, "-P", "-m", keeper.__name__, _address(folder), str(megabytes))
+    address: str
+    pid: int
+    megabytes: int
+    contents: Contents
+
+
+@asynccontextmanager
+async def keeping(data: LocalData, megabytes: int) -> AsyncIterator[Keeper]:
+    """Runs the keeper, from when it has loaded the data."""
+    with tempfile.TemporaryDirectory(prefix="fedsparql-") as folder:  # Only this user may enter it.
+        address, pipe = str(Path(folder, "store")), asyncio.subprocess.PIPE
+        command = (sys.executable, "-P", "-m", keeper.__name__, address, str(megabytes))
         process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe)
-        store = cls(process, folder, megabytes)
-        assert process.stdin and process.stdout
         try:
-            process.stdin.write(msgspec.json.encode(data) + b"\n")
-            kind, body = await _receive(process.stdout)
-            if kind == keeper.FAILED:
-                raise InputError(body.decode())
-        except BaseException as error:
-            await store.close()
-            if isinstance(error, EOFError):
-                raise SourceError(cls.name, "ended while loading the data; is there enough memory?") from None
-            raise
-        return store, msgspec.json.decode(body, type=dict[Term, Term])
+            yield Keeper(address, process.pid, megabytes, await _load(process, data))
+        finally:
+            with suppress(ProcessLookupError):
+                process.terminate()
+            await process.wait()
+
+
+async def _load(process: asyncio.subprocess.Process, data: LocalData) -> Contents:
+    assert process.stdin and process.stdout
+    process.stdin.write(msgspec.json.encode(data) + b"\n")
+    try:
+        kind, body = await _receive(process.stdout)
+    except EOFError:
+        raise SourceError(KeptStore.name, "ended while loading the data; is there enough memory?") from None
+    if kind == keeper.FAILED:
+        raise InputError(body.decode())
+    return msgspec.msgpack.decode(body, type=Contents)
+
+
+class KeptStore(LocalStore):
+    def __init__(self, its_keeper: Keeper) -> None:
+        self.keeper = its_keeper
+        self.contents = its_keeper.contents
+        self._idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
 
     @property
     def is_running(self) -> bool:
-        return self._process.returncode is None
+        try:
+            os.kill(self.keeper.pid, 0)
+        except OSError:
+            return False
+        return True
 
     async def lines(self, query: str) -> AsyncGenerator[bytes, None]:
         outgoing = None
@@ -66,9 +83,8 @@ class KeptStore(LocalStore):
                 outgoing = None
         except (OSError, EOFError):
             if self.is_running:  # Only the reader has ended, as Oxigraph does when it gets no memory.
-                raise LimitError(
-                    f"the local store could not answer within {self._megabytes:,} MB of memory (store_memory)"
-                ) from None
+                most = f"{self.keeper.megabytes:,} MB of memory (store_memory)"
+                raise LimitError(f"the local store could not answer within {most}") from None
             raise SourceError(self.name, "ended before its answer was whole") from None
         finally:
             if outgoing is not None:
@@ -77,10 +93,6 @@ class KeptStore(LocalStore):
     async def close(self) -> None:
         while self._idle:
             self._idle.pop()[1].close()
-        with suppress(ProcessLookupError):
-            self._process.terminate()
-        await self._process.wait()
-        self._folder.cleanup()
 
     async def _connect(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
         while self._idle:
@@ -88,11 +100,7 @@ class KeptStore(LocalStore):
             if not incoming.at_eof():
                 return incoming, outgoing
             outgoing.close()
-        return await asyncio.open_unix_connection(_address(self._folder))
-
-
-def _address(folder: tempfile.TemporaryDirectory[str]) -> str:
-    return str(Path(folder.name, "store"))
+        return await asyncio.open_unix_connection(self.keeper.address)
 
 
 async def _receive(incoming: asyncio.StreamReader) -> tuple[bytes, bytes]:

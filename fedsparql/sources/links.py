@@ -1,13 +1,15 @@
 """Reads the links and the own resources from the local data, and follows the sources' links."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import aclosing
 from dataclasses import replace
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression, all_of, call
 from fedsparql.algebra.terms import Term, Var, is_blank
 from fedsparql.index.identity import Identity, Resources
+from fedsparql.sources.link_sieve import unpacked
 from fedsparql.sources.source import Source, all_rows, is_writable
 
 MAX_IRIS = 1000
@@ -31,39 +33,56 @@ def values(variable: Var, terms: Sequence[Term]) -> op.Values:
 
 
 async def read_identity(
-    local: Source, followed: Sequence[Source], predicates: Sequence[Term], base: Sequence[str]
+    local: Source,
+    packed: Sequence[bytes],
+    followed: Sequence[Source],
+    predicates: Sequence[Term],
+    base: Sequence[str],
 ) -> Identity:
     """Local links count in any graph, and a source's in its default graph."""
     link = op.union(*(op.Triple(S, predicate, O) for predicate in predicates))
+    resources, linking = Resources(), set[Term]()
+
+    def add(links: Iterable[tuple[Term, Term]]) -> None:
+        for subject, object_ in links:
+            linking.add(subject)
+            resources.link(subject, object_)
+
+    await asyncio.to_thread(add, unpacked(packed))
+    async with aclosing(local.select(_links(in_any_graph(link)))) as batches:
+        async for batch in batches:
+            add((row[S], row[O]) for row in batch)
     others = op.Filter(in_any_graph(TRIPLE), call("!", is_link(predicates)))
-    links, subjects = await asyncio.gather(
-        _links(local, in_any_graph(link)), all_rows(local.select(op.Distinct(op.Project(others, (S,)))))
-    )
-    resources = Resources()
-    for subject, object_ in links:
-        resources.link(subject, object_)
+    async with aclosing(local.select(op.Distinct(op.Project(others, (S,))))) as batches:
+        described = {row[S] async for batch in batches for row in batch}
+    discovered = await _follow(resources, followed, link) if followed else frozenset()
+    unlisted = set() if local.is_embedded else set(filter(is_blank, described))
+    identity = await asyncio.to_thread(resources.identity, described - unlisted, linking, base)
+    identity = replace(identity, owns_unlisted_blanks=bool(unlisted), discovered=discovered)
+    await asyncio.to_thread(lambda: identity.shelves)  # Or else the first probe would hold up every query.
+    return identity
+
+
+async def _follow(resources: Resources, sources: Sequence[Source], link: op.Operator) -> frozenset[Term]:
+    """Gives the IRIs that this has added."""
     stated = set(resources.linked_iris())
     asked: set[Term] = set()
-    while followed and (new := [each for each in resources.linked_iris() if each not in asked]):
+    while new := [each for each in resources.linked_iris() if each not in asked]:
         asked.update(new)
         new = list(filter(is_writable, new))
         replies = await asyncio.gather(
             *(
-                _links(source, op.join(values(end, new[start : start + _BATCH]), link))
-                for source in followed
+                all_rows(source.select(_links(op.join(values(end, new[start : start + _BATCH]), link))))
+                for source in sources
                 for start in range(0, len(new), _BATCH)
                 for end in (S, O)
             )
         )
         # Sorted, so that where a resource stops growing does not depend on which reply came first.
-        for subject, object_ in sorted({link for reply in replies for link in reply}):
+        for subject, object_ in sorted({(row[S], row[O]) for reply in replies for row in reply}):
             resources.link(subject, object_, MAX_IRIS)
-    described = {row[S] for row in subjects}
-    unlisted = set() if local.is_embedded else set(filter(is_blank, described))
-    identity = resources.identity(described - unlisted, {subject for subject, _ in links}, base)
-    return replace(identity, owns_unlisted_blanks=bool(unlisted), discovered=frozenset(asked - stated))
+    return frozenset(asked - stated)
 
 
-async def _links(source: Source, pattern: op.Operator) -> list[tuple[Term, Term]]:
-    links = op.Filter(pattern, all_of((call("ISIRI", S), call("ISIRI", O))))
-    return [(row[S], row[O]) for row in await all_rows(source.select(op.Distinct(op.Project(links, (S, O)))))]
+def _links(pattern: op.Operator) -> op.Operator:
+    return op.Distinct(op.Project(op.Filter(pattern, all_of((call("ISIRI", S), call("ISIRI", O)))), (S, O)))

@@ -5,22 +5,26 @@ from pathlib import Path
 import msgspec
 import pyoxigraph as ox
 
+from fedsparql.algebra.terms import SAME_AS, Term, is_iri, text_of
 from fedsparql.sources.disk import open_directory
-from fedsparql.sources.respelling import respelt_literals
-from fedsparql.sources.store import Loaded, fill
-from fedsparql.syntax.rdf import read_quads
+from fedsparql.sources.link_sieve import LinkSieve
+from fedsparql.sources.store import Contents, Loaded, fill
+from fedsparql.syntax.rdf import read_in_pieces
 
 
 class LocalData(msgspec.Struct, frozen=True):
     files: tuple[str, ...] = ()
     directory: str | None = None
     union_default_graph: bool = True
+    link_predicates: tuple[Term, ...] = (SAME_AS,)
 
     def load(self) -> Loaded:
         paths = list({Path(file).resolve(): Path(file) for file in self.files}.values())
         if self.directory is not None:
             return open_directory(Path(self.directory), paths, self.union_default_graph)
-        contents = list(map(read_quads, paths))
-        store = ox.Store()
-        fill(store, contents, self.union_default_graph)
-        return Loaded(lambda: store, respelt_literals(contents))
+        store, sieve = ox.Store(), LinkSieve(self.link_predicates)
+        pieces = (sieve(piece) for path in paths for piece in read_in_pieces(path))
+        respelt = fill(store, pieces, self.union_default_graph)
+        for graph in sieve.graphs:
+            store.add_graph((ox.NamedNode if is_iri(graph) else ox.BlankNode)(text_of(graph)))
+        return Loaded(lambda: store, Contents(respelt, sieve.packed))

@@ -11,10 +11,13 @@ from fedsparql.sources.replies import read_lines
 _TYPED = re.compile(rb'"[^"\\\n]*"\^\^<' + re.escape(XSD.encode()) + rb"\w+>")
 
 
-def respelt_literals(files: Iterable[bytes]) -> dict[Term, Term]:
-    """The literals in these N-Quads that the store spells otherwise, each with the store's spelling."""
-    typed = {found.decode() for quads in files for found in set(_TYPED.findall(quads))}
-    written = [term for term in typed if not keeps_spelling(term)]
+def typed_literals(quads: bytes) -> set[bytes]:
+    return set(_TYPED.findall(quads))
+
+
+def respelt_literals(typed: Iterable[bytes]) -> dict[Term, Term]:
+    """Those that the store spells otherwise, each with the store's spelling."""
+    written = [term for term in map(bytes.decode, typed) if not keeps_spelling(term)]
     rows = " ".join(f"({number} {term})" for number, term in enumerate(written))
     solutions = ox.Store().query(f"SELECT ?number ?stored {{ VALUES (?number ?stored) {{ {rows} }} }}")
     assert isinstance(solutions, ox.QuerySolutions)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from io import BufferedWriter, RawIOBase
 from typing import Any
 
+import msgspec
 import pyoxigraph as ox
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Term, text_of
 from fedsparql.algebra.variables import possible
 from fedsparql.sources.replies import read_lines
+from fedsparql.sources.respelling import respelt_literals, typed_literals
 from fedsparql.sources.source import BLANK_NODE, Batches, as_select
 from fedsparql.syntax.writer import write_query
 
@@ -20,12 +22,20 @@ _CHUNK = 64 * 1024
 _FUNCTIONS: Any = {ox.NamedNode(text_of(BLANK_NODE)): lambda label: ox.BlankNode(label.value)}
 
 
+class Contents(msgspec.Struct, frozen=True):
+    """What is known of the local data, and cannot be asked of the store."""
+
+    respelt: dict[Term, Term] = {}
+    """The literals of the files that the store spells otherwise."""
+    links: list[bytes] = []
+    """Those that a `LinkSieve` kept out of it."""
+
+
 @dataclass(frozen=True)
 class Loaded:
     open: Callable[[], ox.Store]
     """Each process that reads the store calls this itself."""
-    respelt: dict[Term, Term]
-    """The literals of the files that the store spells otherwise."""
+    contents: Contents
 
 
 class _Lines(RawIOBase):
@@ -54,6 +64,7 @@ class LocalStore(ABC):
     name = "local"
     is_embedded = True
     is_virtuoso = takes_bundles = False
+    contents: Contents
 
     async def greet(self) -> None:  # noqa: B027
         """There is nothing to learn."""
@@ -68,13 +79,17 @@ class LocalStore(ABC):
         """As `run_query` sends them."""
 
 
-def fill(store: ox.Store, files: Iterable[bytes], union_default_graph: bool) -> None:
-    for quads in files:
+def fill(store: ox.Store, pieces: Iterable[bytes], union_default_graph: bool) -> dict[Term, Term]:
+    """From N-Quads. Gives the literals that the store respelt."""
+    typed: set[bytes] = set()
+    for quads in pieces:
+        typed |= typed_literals(quads)
         # Unlike `load`, `extend` keeps the labels, which are already each file's own.
         store.bulk_extend(ox.parse(quads, ox.RdfFormat.N_QUADS, lenient=True))
     if union_default_graph:
         # Oxigraph's own union gives a triple once for each graph that holds it.
         store.update("INSERT { ?s ?p ?o } WHERE { GRAPH ?g { ?s ?p ?o } }")
+    return respelt_literals(typed)
 
 
 def run_query(store: ox.Store, query: str, send: Callable[[bytes], None]) -> None:

@@ -2,6 +2,8 @@
 
 import io
 import re
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import pyoxigraph as ox
@@ -32,11 +34,16 @@ _WEB_PAGE = re.compile(r"\s*<(!DOCTYPE\s+html|html[\s>])", re.IGNORECASE)
 _TEXT_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
 _ATTRIBUTE_ESCAPES = _TEXT_ESCAPES | str.maketrans({'"': "&quot;", "\n": "&#10;", "\t": "&#9;"})
 _TRIPLE_TERM = re.compile(rb"^\S+ \S+ <<\(", re.MULTILINE)
+_QUADS_A_PIECE = 100_000
 
 
 def read_quads(path: Path) -> bytes:
     """The file's content as N-Quads, with blank nodes that no other file has."""
-    return as_quads(read_bytes(path), extension_of(path.name), str(path), path.resolve().as_uri())
+    return b"".join(read_in_pieces(path))
+
+
+def read_in_pieces(path: Path) -> Iterator[bytes]:
+    return _pieces(read_bytes(path), extension_of(path.name), str(path), path.resolve().as_uri())
 
 
 def extension_of(name: str) -> str:
@@ -48,16 +55,21 @@ def is_rdf_name(name: str) -> bool:
 
 
 def as_quads(content: bytes, extension: str, origin: str, base: str) -> bytes:
+    return b"".join(_pieces(content, extension, origin, base))
+
+
+def _pieces(content: bytes, extension: str, origin: str, base: str) -> Iterator[bytes]:
     syntax = _syntax_of(content, extension, origin)
     text = _plain_xml(content, origin) if syntax == ox.RdfFormat.RDF_XML else decode(content, origin)
+    del content
     try:
         quads = ox.parse(text, syntax, base_iri=base, rename_blank_nodes=True)
-        result = ox.serialize(quads, format=ox.RdfFormat.N_QUADS) or b""
+        while piece := ox.serialize(islice(quads, _QUADS_A_PIECE), format=ox.RdfFormat.N_QUADS):
+            if b"<<(" in piece and _TRIPLE_TERM.search(piece):
+                raise InputError(f"{origin} has RDF 1.2 triple terms, which SPARQL 1.1 cannot query")
+            yield piece
     except SyntaxError as error:
         raise InputError(_describe(error, origin, syntax, text)) from None
-    if b"<<(" in result and _TRIPLE_TERM.search(result):
-        raise InputError(f"{origin} has RDF 1.2 triple terms, which SPARQL 1.1 cannot query")
-    return result
 
 
 def _syntax_of(content: bytes, extension: str, origin: str) -> ox.RdfFormat:
