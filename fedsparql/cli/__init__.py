@@ -100,14 +100,24 @@ def reason(files: tuple[str, ...], format_: str | None, proof: bool, **given: An
 @cli.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option("--port", type=options.PORT, default=8000, show_default=True, help="0 picks a free one.")
+@click.option(
+    "--workers",
+    metavar="N",
+    type=click.IntRange(1, 256),
+    default=1,
+    help="Processes that answer.  [default: 1]",
+)
+@click.option(
+    "--cache-ttl", metavar="SECONDS", type=click.FloatRange(min=0), help="Keep answers so long.  [default: 0]"
+)
 @click.option("--client-scope", is_flag=True, default=None, help="Let clients pick the scope.")
 @click.option("--max-queries", metavar="N", type=click.IntRange(min=1), help="At a time.  [default: 256]")
 @options.for_queries
-def serve(host: str, port: int, **given: Any) -> None:
+def serve(host: str, port: int, workers: int, **given: Any) -> None:
     """Serve the SPARQL endpoint at /sparql."""
     from fedsparql.cli import commands
 
-    commands.run(commands.serve(options.settings_from(given), host, port))
+    commands.run(commands.serve(options.settings_from(given), host, port, workers))
 
 
 def main() -> None:

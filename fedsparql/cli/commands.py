@@ -1,8 +1,6 @@
 """What the commands do."""
 
 import asyncio
-import gc
-import logging
 import os
 import re
 import shutil
@@ -117,16 +115,13 @@ async def rewrite(settings: Settings, query: Query) -> None:
         click.echo((await plain_sparql(core, query, None)).encode())
 
 
-async def serve(settings: Settings, host: str, port: int) -> None:
+async def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     from fedsparql.server import serving
+    from fedsparql.server.process import prepare_to_serve
 
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
-    logging.getLogger("fedsparql").setLevel(logging.INFO)
-    async with opened(settings, for_strangers=True) as core:
+    async with opened(settings, for_strangers=True, workers=workers) as core:
         tell(*await core.overview())
-        # What is loaded stays, and a query's short-lived rows are freed without the collector's help.
-        gc.freeze()
-        gc.set_threshold(20_000)
+        prepare_to_serve()
         async with serving(core, host, port) as url:
             if url in (public_name(remote.url.with_query(None)) for remote in core.layout.remotes.values()):
                 raise InputError(f"{url} would be its own source; use another --config or --port")
@@ -142,8 +137,8 @@ async def until_stopped(greeting: str) -> None:
 
 
 @asynccontextmanager
-async def opened(settings: Settings, *, for_strangers: bool = False) -> AsyncIterator[Core]:
-    core = await Core.open(settings, for_strangers=for_strangers)
+async def opened(settings: Settings, *, for_strangers: bool = False, workers: int = 1) -> AsyncIterator[Core]:
+    core = await Core.open(settings, for_strangers=for_strangers, workers=workers)
     try:
         warn(core.layout.warnings)
         yield core

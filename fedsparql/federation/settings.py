@@ -46,6 +46,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     allow: tuple[str, ...] = ()
     client_scope: bool = False
     timeout: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 300
+    cache_ttl: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0
     no_cache: bool = False
     summary_ttl: Annotated[float, msgspec.Meta(ge=0)] = 600
     batch_size: Annotated[int, msgspec.Meta(ge=1)] = 500

@@ -4,11 +4,10 @@ from aiohttp import web
 
 from fedsparql.algebra.terms import RDF_TYPE, iri
 from fedsparql.engine.answers import graph_of
-from fedsparql.engine.formats import formats_for
+from fedsparql.engine.formats import FORMATS
 from fedsparql.federation.settings import Settings
 from fedsparql.server.negotiation import negotiate
 from fedsparql.sources.documents import REASON_FEATURE
-from fedsparql.sources.source import is_writable
 
 _SD = "http://www.w3.org/ns/sparql-service-description#"
 _FORMATS = "http://www.w3.org/ns/formats/"
@@ -18,10 +17,8 @@ _WRITTEN = (
 )
 
 
-def service_description(request: web.Request, settings: Settings) -> web.Response:
-    endpoint = iri(f"{request.scheme}://{request.host}{request.rel_url.raw_path}")
-    if not is_writable(endpoint):
-        raise web.HTTPBadRequest(text="the Host header is not a host\n")
+def service_description(request: web.Request, url: str, settings: Settings) -> web.Response:
+    endpoint = iri(url)
     features = ["BasicFederatedQuery", *(["UnionDefaultGraph"] if settings.union_default_graph else [])]
     facts = [
         (RDF_TYPE, f"<{_SD}Service>"),
@@ -32,7 +29,7 @@ def service_description(request: web.Request, settings: Settings) -> web.Respons
         *((f"<{_SD}resultFormat>", f"<{_FORMATS}{name}>") for name in _WRITTEN),
     ]
     graph, rows = graph_of(((endpoint, *fact) for fact in facts), {"sd": _SD, "formats": _FORMATS})
-    chosen = negotiate(request.headers.get("Accept", ""), formats_for(graph))
+    chosen = FORMATS[negotiate(request.headers.get("Accept", ""), True)]
     body = chosen.writer(graph).whole(rows)
     return web.Response(
         body=body, content_type=chosen.media_type, charset="utf-8", headers={"Vary": "Accept"}

@@ -1,6 +1,11 @@
 """The `/metrics` and `/health` routes. Neither asks a source anything."""
 
-from collections.abc import Iterator
+import asyncio
+import pickle
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -14,10 +19,12 @@ from fedsparql.sources.endpoint import Endpoint
 from fedsparql.sources.kept_store import KeptStore
 
 _SECONDS = (0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
+_WORKER_SECONDS = 5
 
 
 class Metrics(Collector):
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Core, workers_at: Sequence[Path]) -> None:
+        self._workers_at = workers_at
         sources = core.environment.sources.of_view
         self._local = sources[LOCAL]
         # Not the endpoints of SERVICE clauses, of which a client could name any number.
@@ -51,10 +58,52 @@ class Metrics(Collector):
 
     async def show(self, request: web.Request) -> web.Response:
         encode, media_type = choose_encoder(request.headers.get("Accept", ""))
-        return web.Response(body=encode(self._registry), headers={"Content-Type": media_type})
+        shown: Collector = self._registry
+        if self._workers_at:
+            shown = _ByWorker(await asyncio.gather(*map(_metrics_at, self._workers_at)))
+        return web.Response(body=encode(shown), headers={"Content-Type": media_type})
+
+    @asynccontextmanager
+    async def shared_as(self, number: int) -> AsyncIterator[None]:
+        """With the other workers, since a scrape may reach any of them."""
+
+        def tell(_: asyncio.StreamReader, asker: asyncio.StreamWriter) -> None:
+            asker.write(pickle.dumps(list(self._registry.collect())))
+            asker.close()
+
+        if not self._workers_at:
+            yield
+            return
+        with closing(await asyncio.start_unix_server(tell, self._workers_at[number])):
+            yield
 
     async def health(self, request: web.Request) -> web.Response:
         """A dead source leaves the server healthy, since a restart would not mend it."""
         if isinstance(self._local, KeptStore) and not self._local.is_running:
             return web.json_response({"status": "the local store has ended"}, status=503)
         return web.json_response({"status": "ok"})
+
+
+async def _metrics_at(socket: Path) -> list[Metric]:
+    """None from a worker that is being started again."""
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        async with asyncio.timeout(_WORKER_SECONDS):
+            incoming, outgoing = await asyncio.open_unix_connection(socket)
+            with closing(outgoing):
+                return list(pickle.loads(await incoming.read()))
+    return []
+
+
+@dataclass
+class _ByWorker(Collector):
+    metrics: Sequence[list[Metric]]
+
+    def collect(self) -> Iterator[Metric]:
+        families: dict[str, Metric] = {}
+        for number, its_metrics in enumerate(self.metrics):
+            for each in its_metrics:
+                family = families.setdefault(each.name, Metric(each.name, each.documentation, each.type))
+                family.samples += [
+                    s._replace(labels={**s.labels, "worker": str(number)}) for s in each.samples
+                ]
+        yield from families.values()

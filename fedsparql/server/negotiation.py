@@ -1,11 +1,11 @@
 """Picks the format that an Accept header likes best."""
 
 import re
-from collections.abc import Mapping
+from functools import lru_cache
 
 from aiohttp import web
 
-from fedsparql.engine.formats import Format
+from fedsparql.engine.formats import FORMATS
 
 _ALSO_KNOWN_AS = {
     "json": ("application/json",),
@@ -18,8 +18,10 @@ _ALSO_KNOWN_AS = {
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-def negotiate(accept: str, offered: Mapping[str, Format]) -> Format:
-    """On a tie the client's order decides, and then ours."""
+@lru_cache(64)
+def negotiate(accept: str, for_graph: bool) -> str:
+    """The format's name. On a tie the client's order decides, and then ours."""
+    offered = {name: each for name, each in FORMATS.items() if each.is_for_graphs == for_graph}
     wishes = _wishes(accept.strip() or "*/*")
 
     def liking(name: str) -> tuple[float, int, int]:
@@ -34,7 +36,7 @@ def negotiate(accept: str, offered: Mapping[str, Format]) -> Format:
     if liking(best)[0] <= 0:
         types = ", ".join(each.media_type for each in offered.values())
         raise web.HTTPNotAcceptable(text=f"this result is available as {types}\n")
-    return offered[best]
+    return best
 
 
 def _wishes(accept: str) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Reads a request of the SPARQL 1.1 Protocol."""
 
+import asyncio
 import logging
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from fedsparql.sources.source import is_writable
 from fedsparql.syntax.lexer import quote
 
 MAX_BODY = 4 * 1024 * 1024
+BODY_SECONDS = 30
 MAX_PARAMETERS = 10_000
 _FORM, _DIRECT = "application/x-www-form-urlencoded", "application/sparql-query"
 _NO_UPDATES = "this endpoint answers queries, and takes no updates\n"
@@ -106,10 +108,13 @@ async def _posted(request: web.Request) -> list[tuple[bytes, bytes]]:
 async def _body(request: web.Request) -> bytes:
     body = bytearray()
     try:
-        while max(len(body), request.content_length or 0) <= MAX_BODY:
-            if not (piece := await request.content.readany()):
-                return bytes(body)
-            body += piece
+        async with asyncio.timeout(BODY_SECONDS):
+            while max(len(body), request.content_length or 0) <= MAX_BODY:
+                if not (piece := await request.content.readany()):
+                    return bytes(body)
+                body += piece
+    except TimeoutError:
+        raise web.HTTPRequestTimeout(text=f"the request did not arrive within {BODY_SECONDS} s\n") from None
     except _BROKEN_HTTP:
         raise web.HTTPBadRequest(text="the body is cut short, or its chunks are malformed\n") from None
     raise web.HTTPRequestEntityTooLarge(

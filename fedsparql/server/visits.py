@@ -33,11 +33,16 @@ class Visit:
     problem: str = ""
 
 
+def new_server_name() -> str:
+    """For the Via header."""
+    return _OURS + secrets.token_hex(8)
+
+
 class Door:
-    def __init__(self, max_queries: int, metrics: Metrics) -> None:
+    def __init__(self, server_name: str, max_queries: int, metrics: Metrics) -> None:
         self._max_queries = max_queries
         self._metrics = metrics
-        self._name = _OURS + secrets.token_hex(8)
+        self._name = server_name
         self._running = 0
         metrics.running.set_function(lambda: self._running)
 

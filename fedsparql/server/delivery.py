@@ -1,0 +1,94 @@
+"""Sends an answer. It is held back for a while, so that most failures still get their status."""
+
+import asyncio
+import string
+from collections.abc import Callable, Collection
+from contextlib import aclosing
+from dataclasses import dataclass, field
+from itertools import islice
+from urllib.parse import quote
+
+from aiohttp import HttpVersion11, web
+
+from fedsparql.engine.formats import Writer
+from fedsparql.engine.streams import cancel
+from fedsparql.federation.core import Run
+from fedsparql.server.visits import Visit
+from fedsparql.sources.client import INCOMPLETE_HEADER, WARNING_HEADER
+
+HOLD_BYTES = 256 * 1024
+HOLD_SECONDS = 1.0
+_MAX_WARNINGS = 10
+_AS_THEY_ARE = " " + string.punctuation.replace("%", "")
+_IN_A_LIST = _AS_THEY_ARE.replace(",", "")
+
+
+@dataclass
+class Delivery:
+    request: web.Request
+    visit: Visit
+    response: web.StreamResponse | None = None
+    """Once it has begun."""
+    on_begin: Callable[[], object] = bytes
+    _headers: list[tuple[str, str]] = field(default_factory=lambda: [("Vary", "Accept")])
+
+    def describe(self, media_type: str, lacking: Collection[str]) -> None:
+        self._headers.append(("Content-Type", f"{media_type}; charset=utf-8"))
+        if lacking:
+            names = ", ".join(quote(source, safe=_IN_A_LIST) for source in lacking)
+            self._headers += [(INCOMPLETE_HEADER, names), ("Cache-Control", "no-store")]
+            self.visit.problem = f"partial, without {', '.join(lacking)}"
+
+    async def whole_or_streamed(self, writer: Writer, run: Run) -> bytes | None:
+        """The body, for `send`, unless it was so long or so slow that it has been sent."""
+        held = bytearray(writer.head)
+        # Before HTTP 1.1 there are no chunks, so an answer that broke off would look whole.
+        may_stream = self.request.version >= HttpVersion11
+        sending = asyncio.Lock()
+
+        async def flush() -> None:
+            async with sending:
+                response = self.response
+                if response is None:
+                    response = await self._begin(web.StreamResponse(), run.warnings)
+                chunk, held[:] = bytes(held), b""
+                await response.write(chunk)
+
+        def flush_late() -> None:
+            late.append(asyncio.create_task(flush()))
+
+        timer, late = None, list[asyncio.Task[None]]()
+        try:
+            async with aclosing(run.written(writer)) as pieces:
+                async for rows, written in pieces:
+                    self.visit.rows += rows
+                    held += written
+                    if written and may_stream:
+                        timer = timer or asyncio.get_running_loop().call_later(HOLD_SECONDS, flush_late)
+                        if self.response is not None or len(held) >= HOLD_BYTES:
+                            await flush()
+            for task in late:
+                await task
+        finally:
+            if timer:
+                timer.cancel()
+            await cancel(late)
+        held += writer.end()
+        if self.response is None:
+            return bytes(held)
+        await self.response.write_eof(bytes(held))
+        return None
+
+    async def send(self, body: bytes, warnings: Collection[str]) -> None:
+        await (await self._begin(web.Response(body=body), warnings)).write_eof()
+
+    async def _begin(self, response: web.StreamResponse, warnings: Collection[str]) -> web.StreamResponse:
+        response.headers.extend(self._headers)
+        shown = list(islice(warnings, _MAX_WARNINGS))
+        shown += [f"and {len(warnings) - len(shown):,} more warnings"] * (len(warnings) > len(shown))
+        for warning in shown:
+            response.headers.add(WARNING_HEADER, quote(warning[:500], safe=_AS_THEY_ARE))
+        self.response = response
+        self.on_begin()
+        await response.prepare(self.request)
+        return response

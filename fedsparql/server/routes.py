@@ -1,0 +1,83 @@
+"""What one process of the server answers."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from aiohttp import web
+
+from fedsparql.federation.core import Core
+from fedsparql.server.metrics import Metrics
+from fedsparql.server.protocol import MAX_BODY
+from fedsparql.server.sparql import SparqlRoute
+from fedsparql.server.visits import Door
+
+MAX_URL = 256 * 1024
+SHUTDOWN_SECONDS = 5
+BACKLOG = 1024
+
+
+class Seat(NamedTuple):
+    """A process's place in the server."""
+
+    server_name: str
+    number: int = 0
+    metrics_at: tuple[Path, ...] = ()
+    """The private sockets of all the workers, if there are several."""
+
+
+@asynccontextmanager
+async def answering(core: Core, seat: Seat) -> AsyncIterator[web.Server]:
+    """Gives the protocol for a listener. Leaving waits a little for the queries under way."""
+    app = web.Application(client_max_size=MAX_BODY)
+    metrics = Metrics(core, seat.metrics_at)
+    door = Door(seat.server_name, core.settings.max_queries, metrics)
+    answer = partial(door.receive, answer=SparqlRoute(core).answer)
+    app.add_routes(
+        [
+            web.get("/sparql", answer, allow_head=False),
+            web.post("/sparql", answer),
+            web.options("/sparql", _preflight),
+            web.get("/health", metrics.health),
+            web.get("/metrics", metrics.show),
+            web.get("/", _to_endpoint),
+        ]
+    )
+    app.on_response_prepare.append(_add_headers)
+    runner = web.AppRunner(
+        app,
+        handler_cancellation=True,
+        access_log=None,
+        auto_decompress=False,  # It would go on inflating a body that was refused.
+        max_line_size=MAX_URL,
+        shutdown_timeout=SHUTDOWN_SECONDS,
+    )
+    await runner.setup()
+    assert runner.server
+    try:
+        async with metrics.shared_as(seat.number):
+            yield runner.server
+    finally:
+        await runner.cleanup()
+
+
+async def _to_endpoint(request: web.Request) -> web.Response:
+    raise web.HTTPFound("sparql")
+
+
+async def _preflight(request: web.Request) -> web.Response:
+    headers = {
+        "Access-Control-Allow-Methods": "GET, POST, OPTIONS",
+        "Access-Control-Allow-Headers": "Accept, Authorization, Content-Type, *",
+        "Access-Control-Max-Age": "86400",
+    }
+    return web.Response(status=204, headers=headers)
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers["Access-Control-Allow-Origin"] = "*"
+    response.headers["Access-Control-Expose-Headers"] = "*"
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Server"] = "fedsparql"

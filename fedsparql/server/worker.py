@@ -1,0 +1,48 @@
+"""One of the further processes of `serve --workers N`.
+
+It reads its part from standard input, prints a line once it accepts connections on the server's sockets,
+and ends on SIGTERM, or when standard input does.
+"""
+
+import asyncio
+import pickle
+import signal
+import socket
+import sys
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+
+import uvloop
+
+from fedsparql.federation.core import Core, Shared
+from fedsparql.server.process import prepare_to_serve
+from fedsparql.server.routes import BACKLOG, Seat, answering
+
+
+async def work(shared: Shared, seat: Seat, listeners: Sequence[int]) -> None:
+    loop, stopped = asyncio.get_running_loop(), asyncio.Event()
+
+    def orphaned() -> None:
+        loop.remove_reader(sys.stdin)
+        stopped.set()
+
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback((core := await Core.join(shared)).close)
+        await core.overview()
+        prepare_to_serve()
+        loop.add_signal_handler(signal.SIGTERM, stopped.set)
+        loop.add_reader(sys.stdin, orphaned)
+        protocol = await stack.enter_async_context(answering(core, seat))
+        for listener in listeners:
+            accepting = await loop.create_server(
+                protocol, sock=socket.socket(fileno=listener), backlog=BACKLOG
+            )
+            stack.callback(accepting.close)
+        print(flush=True)
+        await stopped.wait()
+
+
+if __name__ == "__main__":
+    # Ctrl-C reaches the whole process group, but it is for the first process to say when we stop.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    uvloop.run(work(*pickle.load(sys.stdin.buffer)))

@@ -1,0 +1,72 @@
+"""The further processes of `serve --workers N`, as the first one sees them. See `worker`."""
+
+import asyncio
+import logging
+import pickle
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from fedsparql.engine.streams import cancel, together
+from fedsparql.errors import InputError
+from fedsparql.federation.core import Shared
+from fedsparql.server.routes import SHUTDOWN_SECONDS, Seat
+from fedsparql.server.visits import new_server_name
+
+RESTART_SECONDS = 1
+_log = logging.getLogger("fedsparql")
+
+
+class Workers:
+    def __init__(self, shared: Shared) -> None:
+        self._shared = shared
+        self._folder = None
+        self._processes: dict[int, asyncio.subprocess.Process] = {}
+        self._watchers: list[asyncio.Task[None]] = []
+        self.first_seat = Seat(new_server_name())
+        if shared.workers > 1:
+            self._folder = tempfile.TemporaryDirectory(prefix="fedsparql-")  # Only this user may enter it.
+            sockets = tuple(Path(self._folder.name, str(number)) for number in range(shared.workers))
+            self.first_seat = self.first_seat._replace(metrics_at=sockets)
+
+    async def start(self, listeners: Sequence[int]) -> None:
+        """Returns once all of them accept connections on these sockets."""
+        numbers = range(1, self._shared.workers)
+        if not all(await together(self._start(number, listeners) for number in numbers)):
+            raise InputError("a worker ended as it started; is there enough memory for --workers?")
+        self._watchers = [asyncio.create_task(self._watch(number, listeners)) for number in numbers]
+
+    def dismiss(self) -> None:
+        for watcher in self._watchers:
+            watcher.cancel()
+        for process in self._processes.values():
+            with suppress(ProcessLookupError):
+                process.terminate()
+
+    async def aclose(self) -> None:
+        await cancel(self._watchers)
+        for process in self._processes.values():
+            try:
+                await asyncio.wait_for(process.wait(), 2 * SHUTDOWN_SECONDS)
+            except TimeoutError:
+                process.kill()
+        if self._folder:
+            self._folder.cleanup()
+
+    async def _start(self, number: int, listeners: Sequence[int]) -> bool:
+        pipe, command = asyncio.subprocess.PIPE, (sys.executable, "-P", "-m", f"{__package__}.worker")
+        process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, pass_fds=listeners)
+        self._processes[number] = process
+        assert process.stdin and process.stdout
+        process.stdin.write(pickle.dumps((self._shared, self.first_seat._replace(number=number), listeners)))
+        return bool(await process.stdout.readline())
+
+    async def _watch(self, number: int, listeners: Sequence[int]) -> None:
+        while True:
+            status = await self._processes[number].wait()
+            await asyncio.sleep(RESTART_SECONDS)
+            _log.error("worker %d ended with status %d, and is started again", number, status)
+            with suppress(OSError):
+                await self._start(number, listeners)
