@@ -16,7 +16,7 @@ from cachetools import LRUCache
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Call
-from fedsparql.algebra.terms import RDF_TYPE, XSD_INTEGER, Term, Var, keeps_spelling
+from fedsparql.algebra.terms import RDF_TYPE, XSD_INTEGER, Term, Var, is_iri, keeps_spelling
 from fedsparql.algebra.tree import walk
 from fedsparql.index.summaries import Shape
 from fedsparql.planner.graphs import reads_named_graphs
@@ -147,7 +147,8 @@ def _widened(old: _Template, new: _Template) -> _Template | None:
     slots = {slot.places: slot for slot in old.slots}
     for (word, other_word), its_places in places.items():
         around = {found for terms in changes if (found := _around(word, other_word, *terms))}
-        if len(around) != 1:
+        # As a LIMIT, 01 and 001 are the same, which would hide that the word is more than a term.
+        if len(around) != 1 or word.lstrip("0") == other_word.lstrip("0"):
             return None
         slots[*its_places,] = _Slot(tuple(its_places), *around.pop())
     used = [place for its_places in slots for place in its_places]
@@ -163,8 +164,11 @@ def _kind(word: str) -> str:
 
 
 def _around(word: str, other_word: str, term: Term, other_term: Term) -> tuple[str, str] | None:
-    """Of an IRI or a string, a number, or the end of a prefixed name."""
-    for before, after in (("", term[len(word) :]), ('"', f'"^^{XSD_INTEGER}'), (term[: -len(word) - 1], ">")):
+    """Of an IRI or a string, a number, or the end of a prefixed name. Not of a datatype, since a literal
+    is spelt without some.
+    """
+    number_or_name = (term[: -len(word) - 1], ">") if is_iri(term) else ('"', f'"^^{XSD_INTEGER}')
+    for before, after in (("", term[len(word) :]), number_or_name):
         if (before + word + after, before + other_word + after) == (term, other_term):
             return before, after
     return None

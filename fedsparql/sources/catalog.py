@@ -39,6 +39,7 @@ class _Learnt:
     graphs: Expiring[list[Term]]
     counts: LRUCache[Shape, int] = field(default_factory=lambda: LRUCache(10_000))
     counts_expire: float = 0.0
+    former_counts_expired: float = 0.0
     located: dict[bool, Expiring[Summary]] = field(default_factory=dict)
     """For the default graph alone, and with the named graphs."""
     namespaces: LRUCache[object, Expiring[frozenset[str] | None]] = field(
@@ -50,7 +51,7 @@ class _Learnt:
     """By the kind of probe."""
 
     def changes(self) -> Iterator[float]:
-        yield from (self.counts_expire, *self.graphs.changes)
+        yield from (self.former_counts_expired, self.counts_expire, *self.graphs.changes)
         yield from (when for located in self.located.values() for when in located.changes)
         yield from (when + RETRY_SECONDS for when in self.failed_at.values())
 
@@ -163,7 +164,7 @@ class Catalog:
         learnt = self._learnt[key]
         if (now := time.monotonic()) >= learnt.counts_expire:
             learnt.counts.clear()
-            learnt.counts_expire = now + learnt.seconds
+            learnt.former_counts_expired, learnt.counts_expire = learnt.counts_expire, now + learnt.seconds
         known = learnt.counts
         counts = {shape: count for shape in shapes if (count := known.get(shape)) is not None}
         if missing := sorted(shapes - counts.keys(), key=str):

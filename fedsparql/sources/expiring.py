@@ -22,12 +22,14 @@ class Expiring(Generic[T]):
         self.seconds = seconds
         self._kept: tuple[T] | None = None
         self._task: asyncio.Future[T] | None = None
-        self._ripens = self._expires = 0.0
+        self._ripens = self._expires = self._former_expires = 0.0
 
     @property
-    def changes(self) -> tuple[float, float]:
-        """The times after which `get` does more than to give the same value."""
-        return self._ripens, self._expires
+    def changes(self) -> tuple[float, ...]:
+        """The times after which `get` does more than to give the same value. A caller may have been given
+        the former value just before a refresh ended, so its end is among them.
+        """
+        return self._former_expires, self._ripens, self._expires
 
     @property
     def is_fresh(self) -> bool:
@@ -57,6 +59,6 @@ class Expiring(Generic[T]):
         # What is learnt serves every query, and counts against the memory of none.
         with working_on(replace(current(), max_rows=inf, waiting_for=[])):
             value = await fetch()
-        now = time.monotonic()
+        now, self._former_expires = time.monotonic(), self._expires
         self._kept, self._ripens, self._expires = (value,), now + _RIPE * self.seconds, now + self.seconds
         return value
