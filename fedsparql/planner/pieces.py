@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from fedsparql.algebra import operators as op
-from fedsparql.algebra.terms import RDF_TYPE, Term, Var
-from fedsparql.algebra.tree import substitute
+from fedsparql.algebra.expressions import Call
+from fedsparql.algebra.terms import RDF_TYPE, XSD, Term, Var
+from fedsparql.algebra.tree import substitute, walk
 from fedsparql.algebra.variables import possible
 from fedsparql.index.summaries import Shape, Summary
 from fedsparql.planner import virtuoso
@@ -28,7 +29,7 @@ def request(
     summary = view.summaries[source]
     if pattern == op.NOTHING or not all(summary.count(shape) for shape in _required_shapes(pattern)):
         return op.NOTHING
-    meets_links = source != LOCAL and _may_match_links(pattern, source, view)
+    meets_links = source != LOCAL and (_may_match_links(pattern, source, view) or _makes_iris(pattern))
     replacements: dict[Var, Var | Term] = {}
     choices: list[op.Operator] = []
     for inside, end in ends.items():
@@ -87,6 +88,17 @@ def _may_match_links(pattern: op.Operator, source: str, view: View) -> bool:
         isinstance(each, op.PathPattern) or isinstance(each.predicate, Var) or each.predicate in links
         for each in op.patterns_of(pattern)
     )
+
+
+def _makes_iris(pattern: op.Operator) -> bool:
+    """A mapping's conversion may give an IRI that is in none of the source's triples."""
+    for node in walk(pattern):
+        match node:
+            case op.Extend(expression=Call(function)):
+                is_unknown = ":" in function and not function.startswith(f"<{XSD}")
+                if is_unknown or function in ("IRI", "DATATYPE", "IF", "COALESCE"):
+                    return True
+    return False
 
 
 def _may_be_split(variable: Var, pattern: op.Operator, summary: Summary) -> bool:

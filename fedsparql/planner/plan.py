@@ -27,7 +27,7 @@ class Piece:
     split: frozenset[Var] = frozenset()
     """Those of them that may hold a resource that has several IRIs in this source."""
     meets_links: bool = False
-    """It may match the source's own links, of whose IRIs the summary knows nothing."""
+    """It may match the source's own links, or compute an IRI. The summary knows nothing of such IRIs."""
     private: frozenset[Var] = frozenset()
     """The variables that nothing else in the plan reads, so that their blank nodes need not match."""
     datatypes: tuple[tuple[Var, Term], ...] = ()
