@@ -12,6 +12,7 @@ from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Var
 from fedsparql.algebra.tree import Node, transform
 from fedsparql.algebra.variables import certain
+from fedsparql.planner.estimate import needs
 from fedsparql.planner.plan import Request, is_service
 from fedsparql.planner.view import Context
 
@@ -31,11 +32,12 @@ def set_apart(plan: op.Operator, context: Context) -> op.Operator:
         for operand in node.operands:
             request = _request(operand)
             by_source.setdefault(request.source if request else None, []).append(operand)
-        parts = by_source.pop(None, [])
-        for source, operands in by_source.items():
-            names = context.view.summaries[str(source)].split_resources
-            parts.append(_apart(operands, names))
-        return op.join(*parts) if any(isinstance(part, op.Union) for part in parts) else node
+        others, summaries = by_source.pop(None, []), context.view.summaries
+        parts = [_apart(its, summaries[str(source)].split_resources) for source, its in by_source.items()]
+        if not any(isinstance(part, op.Union) for part in parts):
+            return node
+        # A path or a SERVICE may need what the requests bind.
+        return op.join(*(each for each in others if not needs(each)), *parts, *filter(needs, others))
 
     return transform(plan, visit)
 
