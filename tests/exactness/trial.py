@@ -21,6 +21,8 @@ class Setup:
     left_out: str | None = None
     local_endpoint: bool = False
     timeout: int = 100
+    cap: int | None = None
+    """The sources cut their replies to so many rows, without saying so."""
 
 
 def random_setup(rng):
@@ -41,7 +43,10 @@ def federation_of(world, setup):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "local.trig").write_text(world.local)
-        endpoints = {each.endpoint: stack.enter_context(Endpoint(each.data)).url for each in world.sources}
+        endpoints = {}
+        for source in world.sources:
+            served = stack.enter_context(Endpoint(source.data))
+            served.cap, endpoints[source.endpoint] = setup.cap, served.url
         local = {"data": folder / "local.trig"}
         if setup.local_endpoint:
             local = {"local_endpoint": stack.enter_context(Endpoint(world.local)).url}

@@ -1,0 +1,119 @@
+"""Rows that Oxigraph writes say what they would if they were written here."""
+
+import csv
+import io
+import json
+import xml.etree.ElementTree as ElementTree
+
+import pytest
+
+from fedsparql.errors import QueryError
+from tests.support.answers import read_rows
+
+TEXTS = [
+    *(
+        "",
+        " ",
+        " a ",
+        "\t",
+        "\n",
+        "a\r\nb",
+        "\r",
+        "\\r",
+        "\\",
+        '"',
+        "'",
+        '"""',
+        "\\u0041",
+        "<a>&amp;]]>",
+        ",",
+    ),
+    *("_:b", "\t_:b", "a\n_:b", "é", "😀", "\x7f", "\x85", "\xa0", "\u2028", "\ufeff", "\ufffd", "1", "true"),
+]
+NOT_IN_XML = ["\x00", "\x08", "\x0b", "\x0c", "\x1c", "\x1f", "\ufffe", "\uffff"]
+RESULTS = "{http://www.w3.org/2005/sparql-results#}"
+
+
+@pytest.fixture(params=["local", "remote"])
+def holding(world, request):
+    """Makes a function from a query to its result. Local rows come as the store's own lines."""
+
+    def make(data):
+        w = world(data) if request.param == "local" else world("", data, scope="all")
+        return lambda query: w.federation.query(w.text(query))
+
+    return make
+
+
+def with_texts(texts):
+    return "".join(f":a{n} v:p {json.dumps(text, ensure_ascii=False)} ." for n, text in enumerate(texts))
+
+
+def texts_in(result, format):
+    content = result.serialize(format)
+    match format:
+        case "xml":
+            return [each.text or "" for each in ElementTree.fromstring(content).iter(f"{RESULTS}literal")]
+        case "csv":
+            return [row[1] for row in csv.reader(io.StringIO(content.decode(), newline=""))][1:]
+        case "tsv":
+            return [json.loads(row["o"], strict=False) for row in read_rows(content, "tsv")]
+    return [row["o"]["value"] for row in json.loads(content)["results"]["bindings"]]
+
+
+@pytest.mark.parametrize("format", ["json", "xml", "csv", "tsv"])
+def test_odd_characters_come_through(holding, format):
+    texts = TEXTS if format == "xml" else TEXTS + NOT_IN_XML
+    ask = holding(with_texts(texts))
+    result = ask("SELECT ?s ?o { ?s v:p ?o }")
+    assert sorted(texts_in(result, format)) == sorted(str(row["o"]) for row in result) == sorted(texts)
+    # One text that Oxigraph is not given would hide what it does with the others.
+    for number, text in enumerate(texts):
+        assert texts_in(ask(f"SELECT ?p ?o {{ :a{number} ?p ?o }}"), format) == [text]
+
+
+def test_what_xml_cannot_carry_is_an_error(holding):
+    ask = holding(with_texts(NOT_IN_XML))
+    for number in range(len(NOT_IN_XML)):
+        with pytest.raises(QueryError, match="XML cannot carry"):
+            ask(f"SELECT ?o {{ :a{number} v:p ?o }}").serialize("xml")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT ?s ?o { ?s v:p ?o }",
+        "SELECT ?o ?s { ?s v:p ?o }",
+        "SELECT ?none { ?s v:p ?o }",
+        "SELECT ?q { ?s v:p ?o OPTIONAL { ?o v:q ?q } }",
+        "SELECT ?none ?o ?bindings { ?s v:p ?o }",
+        "SELECT ?results ?é { ?results v:p ?é }",
+        "SELECT * { :a v:p 1 }",
+        "SELECT ?o { ?s v:p ?o } LIMIT 0",
+    ],
+)
+def test_every_format_has_the_same_rows(holding, query):
+    objects = """1, -1.5, 1e30, "INF"^^xsd:double, true, "x"^^xsd:integer, "1"^^xsd:decimal, "a"@en-GB,
+        "a"^^<urn:a&b>, <urn:a_:b&c>, "2020-01-01"^^xsd:date, _:x, _:y"""
+    result = holding(f":a v:p {objects} . _:x v:p _:x ; v:q 2 .")(query)
+    rows = read_rows(result.serialize("json"))
+    assert len(rows) == len(result) == len(list(result))
+    assert [{name for name in row if row[name] is not None} for row in result] == [set(row) for row in rows]
+    assert read_rows(result.serialize("xml"), "srx") == read_rows(result.serialize("tsv"), "tsv") == rows
+
+
+def test_blank_nodes_are_labelled_afresh_and_keep_their_identity(holding):
+    result = holding("_:x v:p _:x, _:y .")("SELECT ?s ?o { ?s v:p ?o }")
+    rows = read_rows(result.serialize("json"))
+    assert sorted((row["s"], row["o"]) for row in rows) == [("_:b0", "_:b0"), ("_:b0", "_:b1")]
+
+
+@pytest.mark.parametrize("format", ["json", "xml", "tsv"])
+def test_a_sources_literals_keep_their_spelling(world, format):
+    spelt = {"01": "integer", "+1": "integer", "1.50": "decimal", "1E0": "double", "1": "boolean", "2": "int"}
+    source = "".join(f'x:a v:p "{text}"^^xsd:{datatype} .' for text, datatype in spelt.items())
+    w = world("", source, keep_spelling=True)
+    content = w.federation.query(w.text("SELECT ?o { x:a v:p ?o }")).serialize(format)
+    assert {row["o"] for row in read_rows(content, {"json": "srj", "xml": "srx"}.get(format, format))} == {
+        f'"{text}"^^<http://www.w3.org/2001/XMLSchema#{datatype}>' for text, datatype in spelt.items()
+    }
