@@ -117,3 +117,12 @@ def test_a_sources_literals_keep_their_spelling(world, format):
     assert {row["o"] for row in read_rows(content, {"json": "srj", "xml": "srx"}.get(format, format))} == {
         f'"{text}"^^<http://www.w3.org/2001/XMLSchema#{datatype}>' for text, datatype in spelt.items()
     }
+
+
+def test_a_long_answer_is_whole_across_the_pieces_that_it_comes_in(holding):
+    ask = holding("".join(f"_:x v:p '{'é' * 50}{number}' ." for number in range(3000)))
+    result = ask("SELECT ?s ?o { ?s v:p ?o }")
+    for format, extension in (("json", "srj"), ("xml", "srx"), ("tsv", "tsv")):
+        rows = read_rows(result.serialize(format), extension)
+        assert len({row["o"] for row in rows}) == len(rows) == 3000
+        assert {row["s"] for row in rows} == {"_:b0"}

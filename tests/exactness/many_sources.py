@@ -82,8 +82,8 @@ def run(seed, queries=10, make_world=large_world):
             if not found and query.variables:
                 found = compare_description(federation, world, query, scope, rng.choice(query.variables))
             counts.update({"queries": 1, "with rows": has_rows})
-            if found and cap and "SourceError" in found:
-                counts["refused, at a row cap"] += 1  # Blank nodes cannot be matched across pages.
+            if found and cap and "blank nodes cannot be matched" in found:
+                counts["refused, at a row cap"] += 1
             elif found:
                 differences.append(f"seed {seed}, scope {scope}, {setup}\n{query.text}\n{found}\n")
     return differences, counts

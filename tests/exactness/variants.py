@@ -37,7 +37,7 @@ def outcome(federation, text, **options):
     try:
         result = federation.query(text, **options)
     except FedSparqlError as error:
-        return [{"error": f'"{type(error).__name__}"'}]
+        return [{"error": f'"{error!r}"'}]
     if re.search(r"\b(CONSTRUCT|DESCRIBE)\b", text):
         lines = result.serialize("ntriples").decode().splitlines()
         return [dict(zip("spo", line[:-2].split(" ", 2), strict=True)) for line in lines]
