@@ -1,0 +1,1 @@
+"""Federation on the Berlin SPARQL Benchmark, beside one store and other engines."""
