@@ -58,6 +58,9 @@ def _fuse(operator: op.Operator, context: Context) -> Request:
 
     variables = possible(operator)
     renamed = frozenset().union(*(piece.renamed for piece in pieces)).intersection(variables)
+    # A predicate, a graph or a BIND may give an IRI that the summary rules out, so its keys go as they are.
+    as_written = {v for request in requests for v in request.variables if v not in request.piece.renamed}
+    renamed -= as_written - may_be_alias
     split = frozenset().union(*(piece.split for piece in pieces)).intersection(variables)
     if isinstance(operator, op.Join):  # What one side cannot have, the join has not.
         split = split.difference(*((r.piece.renamed & certain(r)) - r.piece.split for r in requests))
