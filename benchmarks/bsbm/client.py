@@ -52,7 +52,9 @@ class Client:
         if time.monotonic() > self._used + _IDLE_SECONDS:
             self._connection.close()
         self._used = time.monotonic()
-        self._connection.request("GET", f"{self._path}?{urlencode({'query': query})}", headers={"Accept": accept})
+        self._connection.request(
+            "GET", f"{self._path}?{urlencode({'query': query})}", headers={"Accept": accept}
+        )
         response = self._connection.getresponse()
         if response.status != 200:
             raise RuntimeError(f"{response.status}: {response.read().decode()}\n{query}")

@@ -7,7 +7,7 @@ where the node came from. Results are labelled afresh on their way out.
 import re
 
 from fedsparql.algebra.terms import Row, Term
-from fedsparql.sources.source import has_blank
+from fedsparql.sources.source import have_blank
 
 _LOCAL_ENDPOINT = "_:local "
 _BLANK_CELL = re.compile(rb"_:(?<![^\t\n]_:)[^\t\n]+")
@@ -54,10 +54,9 @@ class Relabeller:
         self._labels: dict[Term, Term] = {}
 
     def __call__(self, rows: list[Row]) -> list[Row]:
-        return [
-            {v: self.label(t) if t[0] == "_" else t for v, t in row.items()} if has_blank(row) else row
-            for row in rows
-        ]
+        if not have_blank(rows):
+            return rows
+        return [{v: self.label(t) if t[0] == "_" else t for v, t in row.items()} for row in rows]
 
     def in_lines(self, lines: bytes) -> bytes:
         """Of TSV."""

@@ -1,6 +1,7 @@
 """One run of a plan: what its operators share."""
 
 import asyncio
+import sys
 import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping
 from contextlib import aclosing
@@ -9,7 +10,7 @@ from functools import cached_property, singledispatch
 from itertools import count
 from typing import Any, TypeVar
 
-from fedsparql.algebra.operators import Operator
+from fedsparql.algebra import operators as op
 from fedsparql.algebra.terms import Term
 from fedsparql.algebra.variables import possible
 from fedsparql.engine.blanks import Relabeller
@@ -30,7 +31,7 @@ T = TypeVar("T")
 
 
 @singledispatch
-def evaluate(operator: Operator, execution: "Execution", keys: Keys | None) -> Batches:
+def evaluate(operator: op.Operator, execution: "Execution", keys: Keys | None) -> Batches:
     """Each kind of operator registers how it runs. Call it through `Execution.run`."""
     raise TypeError(f"{type(operator).__name__} cannot be run")
 
@@ -70,7 +71,7 @@ class Environment:
 
 @dataclass(eq=False)
 class Execution:
-    plan: Operator
+    plan: op.Operator
     view: View
     environment: Environment
     base: str | None = None
@@ -87,7 +88,17 @@ class Execution:
     _bundles: dict[Source, Bundle] = field(default_factory=dict)
     _shared: dict[object, tuple[object, asyncio.Task[Any]]] = field(default_factory=dict)
 
-    def run(self, operator: Operator, keys: Keys | None) -> Batches:
+    @cached_property
+    def enough_rows(self) -> int:
+        """After how many the plan stops, unless it must see them all first."""
+        if not isinstance(self.plan, op.Slice) or self.plan.limit is None:
+            return sys.maxsize
+        below = self.plan.input
+        while isinstance(below, op.Project | op.Distinct | op.Filter | op.Extend):
+            below = below.input
+        return sys.maxsize if isinstance(below, op.OrderBy | op.Group) else self.plan.offset + self.plan.limit
+
+    def run(self, operator: op.Operator, keys: Keys | None) -> Batches:
         """The operator's rows. With no keys it runs just this once; with keys it may be run again."""
         if keys is not None:
             if not keys.rows:
@@ -98,19 +109,19 @@ class Execution:
         batches = evaluate(operator, self, keys)
         return batches if self.measures is None else self._measured(batches, self.measure(operator))
 
-    async def replay(self, operator: Operator, keys: Keys | None) -> Batches:
+    async def replay(self, operator: op.Operator, keys: Keys | None) -> Batches:
         """For an operator that has no use for these keys: its rows are fetched once, and kept."""
         async with aclosing(batched((await asyncio.shield(self.whole(operator))).matching(keys))) as batches:
             async for batch in batches:
                 yield batch
 
-    def whole(self, operator: Operator) -> asyncio.Task[RowIndex]:
+    def whole(self, operator: op.Operator) -> asyncio.Task[RowIndex]:
         async def fetch() -> RowIndex:
             return RowIndex(await gathered(self.run(operator, None)), self.environment.respelt)
 
         return self.shared(id(operator), fetch, keeping=operator)
 
-    async def look_up(self, operator: Operator, keys: Keys) -> RowIndex:
+    async def look_up(self, operator: op.Operator, keys: Keys) -> RowIndex:
         if isinstance(operator, Fetch) or not keys.variables:
             return await asyncio.shield(self.whole(operator))
         return RowIndex(await gathered(self.run(operator, keys)), self.environment.respelt)
@@ -129,7 +140,7 @@ class Execution:
             self._bundles[source] = Bundle(source)
         return self._bundles[source]
 
-    def measure(self, operator: Operator) -> Measure:
+    def measure(self, operator: op.Operator) -> Measure:
         return Measure() if self.measures is None else self.measures.setdefault(id(operator), Measure())
 
     async def close(self) -> None:

@@ -1,9 +1,10 @@
 """Joins. Each takes its left rows in batches, looks up their partners at once, and matches them by hash."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Iterable, Iterator
+from collections.abc import AsyncGenerator, Callable, Coroutine, Iterable, Iterator
 from contextlib import aclosing
 from itertools import chain, compress, islice
+from typing import Any, TypeVar
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Expression
@@ -16,12 +17,26 @@ from fedsparql.engine.streams import batched, flattened, overlapped, together
 from fedsparql.planner.plan import Fetch, Together
 from fedsparql.sources.source import Batches
 
+T = TypeVar("T")
+
 MAX_ROWS_A_BATCH = 20_000
+_FIRST_KEYS = 32
 
 
-async def rebatched(batches: Batches, variables: Iterable[Var], size: int) -> Batches:
-    """Batches that have `size` different keys each, however the rows came in."""
-    variables = tuple(variables)
+def by_keys(
+    batches: Batches,
+    variables: Iterable[Var],
+    work: Callable[[list[Row]], Coroutine[Any, Any, T]],
+    execution: Execution,
+) -> AsyncGenerator[T, None]:
+    """The work's results for batches of so many different keys. Under a small LIMIT they start small."""
+    size, width = execution.environment.batch_size, execution.environment.width
+    gently = execution.enough_rows < size * width
+    first = min(size, max(_FIRST_KEYS, 2 * execution.enough_rows)) if gently else size
+    return overlapped(_rebatched(batches, tuple(variables), first, size), work, width, gently=gently)
+
+
+async def _rebatched(batches: Batches, variables: tuple[Var, ...], size: int, full_size: int) -> Batches:
     rows: list[Row] = []
     keys = set()
     async with aclosing(batches):
@@ -31,7 +46,7 @@ async def rebatched(batches: Batches, variables: Iterable[Var], size: int) -> Ba
                 keys.add(tuple(map(row.get, variables)))
                 if len(keys) >= size or len(rows) >= MAX_ROWS_A_BATCH:
                     yield rows
-                    rows, keys = [], set()
+                    rows, keys, size = [], set(), min(4 * size, full_size)
     if rows:
         yield rows
 
@@ -48,9 +63,9 @@ def _with_partners(
     async def look_up(rows: list[Row]) -> tuple[list[Row], list[RowIndex]]:
         return rows, await together(execution.look_up(right, keys_for(right, rows)) for right in rights)
 
-    if not all(isinstance(right, Fetch) for right in rights):
-        left = rebatched(left, possible(op.Join(rights)), execution.environment.batch_size)
-    return overlapped(left, look_up, execution.environment.width)
+    if all(isinstance(right, Fetch) for right in rights):
+        return overlapped(left, look_up, execution.environment.width)
+    return by_keys(left, possible(op.Join(rights)), look_up, execution)
 
 
 @evaluate.register

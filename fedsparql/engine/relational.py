@@ -12,10 +12,10 @@ from fedsparql.algebra.tree import mentions
 from fedsparql.algebra.variables import possible
 from fedsparql.engine.execution import Execution, evaluate
 from fedsparql.engine.expressions import column, holds
-from fedsparql.engine.joins import rebatched
+from fedsparql.engine.joins import by_keys
 from fedsparql.engine.ordering import ranks
 from fedsparql.engine.rows import Keys, Seen, extended
-from fedsparql.engine.streams import batched, mapped, merged, overlapped
+from fedsparql.engine.streams import batched, mapped, merged
 from fedsparql.planner.plan import Merge
 from fedsparql.sources.holding import Holding, gathered
 from fedsparql.sources.source import Batches
@@ -67,11 +67,7 @@ async def _computed(
     if keys is not None and not is_repeatable(expression):
         batches = execution.replay(operator, keys)
     elif has_exists(expression):
-        environment = execution.environment
-        inputs = rebatched(
-            execution.run(operator.input, keys), set(mentions(expression)), environment.batch_size
-        )
-        batches = overlapped(inputs, compute, environment.width)
+        batches = by_keys(execution.run(operator.input, keys), set(mentions(expression)), compute, execution)
     else:
         batches = _each(execution.run(operator.input, keys), compute)
     async with aclosing(batches):

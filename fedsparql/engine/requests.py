@@ -18,7 +18,7 @@ from fedsparql.errors import SourceError
 from fedsparql.planner import virtuoso
 from fedsparql.planner.plan import LOCAL, Request, is_service
 from fedsparql.sources.holding import gathered
-from fedsparql.sources.source import Batches, Source, has_blank, is_writable
+from fedsparql.sources.source import Batches, Source, have_blank, is_writable
 
 
 @evaluate.register
@@ -146,7 +146,7 @@ class _Asking:
         reply = self._execution.bundle(source).select(query) if is_bundled else source.select(query, as_one)
         async with aclosing(reply) as batches:
             async for batch in batches:
-                if not source.is_embedded and any(map(has_blank, batch)):
+                if not source.is_embedded and have_blank(batch):
                     kept = [row for row in batch if not any(row.get(v, "<")[0] == "_" for v in shared)]
                     self._needs_blank_rows |= len(kept) < len(batch)
                     batch = labelled(kept, prefix)

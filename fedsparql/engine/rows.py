@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import Any, TypeAlias
 
 from fedsparql.algebra.terms import Row, Term, Var
@@ -10,6 +11,8 @@ from fedsparql.planner.plan import Request
 from fedsparql.sources.holding import Holding
 
 Key: TypeAlias = tuple[Term, ...]
+
+_KEPT_WHOLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -93,25 +96,34 @@ class RowIndex:
 
 
 class Seen:
-    """Lets each row through once."""
+    """Lets each row through once. Of many rows it keeps only digests, so that a long answer can stream."""
 
     def __init__(self, variables: Sequence[Var], respelt: Mapping[Term, Term] | None = None) -> None:
         self._variables = variables
         self._respelt: Mapping[Any, Term] = respelt or {}
-        self._seen: set[tuple[Term | None, ...]] = set()
+        self._seen: set[object] = set()
+        self._is_digested = False
         self._holding = Holding()
 
     def __call__(self, rows: list[Row]) -> list[Row]:
-        seen, variables, respelt, new = self._seen, self._variables, self._respelt, []
-        for row in rows:
-            key = tuple(map(row.get, variables))
-            if respelt:
-                key = tuple(map(respelt.get, key, key))
+        if len(self._seen) > _KEPT_WHOLE and not self._is_digested:
+            self._seen, self._is_digested = set(map(_digest, self._seen)), True
+        keys: Iterable[Any] = [tuple(map(row.get, self._variables)) for row in rows]
+        if self._respelt:
+            keys = (tuple(map(self._respelt.get, key, key)) for key in keys)
+        seen, new = self._seen, []
+        for row, key in zip(rows, map(_digest, keys) if self._is_digested else keys, strict=True):
             if key not in seen:
                 seen.add(key)
                 new.append(row)
         self._holding.add(len(new))
         return new
+
+
+def _digest(key: Any) -> int:
+    """Of 120 bits. The chance that two of five million rows share one is 1e-23."""
+    text = "\n".join([term or "" for term in key]).encode(errors="surrogatepass")
+    return int.from_bytes(blake2b(text, digest_size=15).digest())
 
 
 def extended(rows: Iterable[Row], variable: Var, values: Iterable[Term | None]) -> list[Row]:

@@ -67,11 +67,18 @@ async def merged(streams: Sequence[Batches]) -> Batches:
 
 
 async def overlapped(
-    items: AsyncGenerator[T, None], work: Callable[[T], Coroutine[Any, Any, U]], width: int
+    items: AsyncGenerator[T, None],
+    work: Callable[[T], Coroutine[Any, Any, U]],
+    width: int,
+    *,
+    gently: bool = False,
 ) -> AsyncGenerator[U, None]:
-    """The work's result for each item, in order, with up to `width` items being worked on."""
+    """The work's result for each item, in order, with up to `width` items being worked on.
+
+    `gently`, it starts with one, and takes on one more for each result that is read.
+    """
     started: asyncio.Queue[asyncio.Task[U] | None] = asyncio.Queue()
-    room = asyncio.Semaphore(width)
+    room, widening = asyncio.Semaphore(1 if gently else width), width - 1 if gently else 0
 
     async def start_each() -> None:
         try:
@@ -87,6 +94,8 @@ async def overlapped(
         while (task := await started.get()) is not None:
             yield await task
             room.release()
+            if (widening := widening - 1) >= 0:
+                room.release()
         await starter
     finally:
         waiting = [started.get_nowait() for _ in range(started.qsize())]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from heapq import nlargest
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Exists, Expression, all_of, any_of, call
@@ -22,6 +23,9 @@ MAX_IRIS = 100_000
 MAX_SCANNED = 10_000_000
 """A source with fewer triples looks through them for the rest. In a larger one those stay "maybe"."""
 _IRIS_A_REQUEST = 1000
+_SHELVES_A_SCAN = 100
+_TRIPLES_AN_IRI = 5
+"""Looking through so many takes about as long as looking one IRI up."""
 _SAMPLE = 20
 
 _IRI, _END = Var("iri"), Var("end")
@@ -67,24 +71,31 @@ class Locator:
         sample = [term for terms in shelves.values() for term in terms[:: len(terms) // _SAMPLE + 1]]
         sample = list(filter(is_writable, sample[:MAX_IRIS]))
         await self._strike_out(shelves, sample)
-        budget, large = MAX_IRIS, []
+        unused: set[Shelf] = set()
+        with suppress(SourceError):
+            unused = await self._not_found_by_scan({shelf: len(terms) for shelf, terms in shelves.items()})
+        budget = MAX_IRIS
         for shelf in sorted(shelves, key=lambda shelf: (not shelf[0], len(shelves[shelf]))):
-            if len(shelves[shelf]) > budget:
-                large.append(shelf)
-                del shelves[shelf]
-            elif all(map(is_writable, shelves[shelf])):
+            if (
+                shelf not in unused
+                and len(shelves[shelf]) <= budget
+                and all(map(is_writable, shelves[shelf]))
+            ):
                 budget -= len(shelves[shelf])
             else:
                 del shelves[shelf]
         asked = set(sample)
         await self._strike_out(shelves, [t for terms in shelves.values() for t in terms if t not in asked])
-        with suppress(SourceError):
-            return frozenset(shelves) | await self._not_found_by_scan(large)
-        return frozenset(shelves)
+        return frozenset(unused.union(shelves))
 
-    async def _not_found_by_scan(self, shelves: list[Shelf]) -> set[Shelf]:
-        shelves = [shelf for shelf in shelves if shelf[1] and "\\" not in shelf[1]]
-        if not shelves or self.source.is_virtuoso or not await self._may_be_scanned():
+    async def _not_found_by_scan(self, sizes: dict[Shelf, int]) -> set[Shelf]:
+        """If the IRIs are too many to ask about, or that would cost the source more."""
+        largest = nlargest(_SHELVES_A_SCAN, sizes, key=sizes.__getitem__)
+        shelves = [shelf for shelf in largest if shelf[1] and "\\" not in shelf[1]]
+        iris = sum(sizes[shelf] for shelf in shelves)
+        if iris <= min(2 * _IRIS_A_REQUEST, MAX_IRIS) or self.source.is_virtuoso:
+            return set()
+        if not await self._has_fewer_triples_than(MAX_SCANNED if iris > MAX_IRIS else _TRIPLES_AN_IRI * iris):
             return set()
         ends = op.union(*(substitute(each, {end: _IRI}) for end in (S, O) for each in self._triples))
         # The LIMIT is never reached. It keeps the tests of an IRI's text from running for each triple.
@@ -100,10 +111,10 @@ class Locator:
             shelves = rest if rest != shelves else []
         return set(shelves)
 
-    async def _may_be_scanned(self) -> bool:
+    async def _has_fewer_triples_than(self, most: int) -> bool:
         shapes = [Shape(None), *[Shape(None, in_named_graphs=True)] * self.with_named_graphs]
-        counts = await count_shapes(self.source, shapes, MAX_SCANNED)
-        return all(counts.get(shape, MAX_SCANNED) < MAX_SCANNED for shape in shapes)
+        counts = await count_shapes(self.source, shapes, most)
+        return all(counts.get(shape, most) < most for shape in shapes)
 
     async def _strike_out(self, shelves: dict[Shelf, list[Term]], iris: list[Term]) -> None:
         """Removes the shelf of each of these IRIs that the source uses."""

@@ -18,7 +18,7 @@ from fedsparql.sources.caps import Gauge
 from fedsparql.sources.client import Client
 from fedsparql.sources.holding import Holding
 from fedsparql.sources.refusals import Refusal
-from fedsparql.sources.source import Batches, all_rows, has_blank
+from fedsparql.sources.source import Batches, all_rows, has_blank, have_blank
 from fedsparql.sources.stitching import Stitcher, unmatched_blanks
 
 
@@ -43,11 +43,7 @@ class Pager:
         async with aclosing(self.gauge.ask(self.query)) as batches:
             async for batch in batches:
                 # Such rows could not be recognised in a page.
-                if (
-                    held
-                    or self._window.offset
-                    or (not self.stitcher.labels_last and any(map(has_blank, batch)))
-                ):
+                if held or self._window.offset or (not self.stitcher.labels_last and have_blank(batch)):
                     holding.add(len(batch))
                     held += batch
                 else:

@@ -2,6 +2,8 @@
 
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
+from itertools import chain
+from operator import itemgetter
 from typing import Protocol, TypeAlias
 
 import pyoxigraph as ox
@@ -14,6 +16,8 @@ Batches: TypeAlias = AsyncGenerator[list[Row], None]
 
 BLANK_NODE = "<urn:fedsparql:blank-node>"
 """A function of the embedded store: the blank node with a given label."""
+
+_FIRST = itemgetter(0)
 
 PROBE_SECONDS = 20
 RETRY_SECONDS = 30
@@ -52,7 +56,11 @@ async def all_rows(batches: Batches) -> list[Row]:
 
 
 def has_blank(row: Row) -> bool:
-    return "_" in [term[0] for term in row.values()]
+    return "_" in map(_FIRST, row.values())
+
+
+def have_blank(rows: list[Row]) -> bool:
+    return "_" in map(_FIRST, chain.from_iterable(map(dict.values, rows)))
 
 
 def as_select(pattern: op.Operator) -> op.Query:

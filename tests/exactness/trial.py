@@ -2,7 +2,8 @@
 
 import tempfile
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,6 +13,7 @@ from tests.reference.queries import answer
 from tests.support.answers import ask
 from tests.support.endpoints import Endpoint
 
+order = import_module("fedsparql.planner.order")
 LEFT_OUT = (None, *(each.__name__ for each in planner.OPTIMISATIONS))
 
 
@@ -23,12 +25,15 @@ class Setup:
     timeout: int = 100
     cap: int | None = None
     """The sources cut their replies to so many rows, without saying so."""
+    few_rows: int = order.FEW_ROWS
+    """Generated data is so small that, unless this is 0, most patterns are fetched whole."""
 
 
 def random_setup(rng):
     left_out = rng.choice(LEFT_OUT) if rng.random() < 0.5 else None
     batch_size = rng.choice((2, 3, 500, 500))
-    return Setup(batch_size, left_out, rng.random() < 0.15, timeout=100 if batch_size == 500 else 3)
+    setup = Setup(batch_size, left_out, rng.random() < 0.15, timeout=100 if batch_size == 500 else 3)
+    return replace(setup, few_rows=0) if rng.random() < 0.5 else setup
 
 
 def written_rules(world, folder):
@@ -52,6 +57,7 @@ def federation_of(world, setup):
             local = {"local_endpoint": stack.enter_context(Endpoint(world.local)).url}
         passes = tuple(each for each in planner.OPTIMISATIONS if each.__name__ != setup.left_out)
         stack.enter_context(patch.object(planner, "OPTIMISATIONS", passes))
+        stack.enter_context(patch.object(order, "FEW_ROWS", setup.few_rows))
         yield stack.enter_context(
             Federation(
                 **local,
