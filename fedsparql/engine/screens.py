@@ -9,9 +9,7 @@ from fedsparql.engine.execution import Execution
 from fedsparql.engine.streams import together
 from fedsparql.index.summaries import End, namespace_of
 from fedsparql.planner.plan import LOCAL, Request, is_service
-
-MANY_SOURCES = 4
-"""With fewer, asking them all costs less than learning where each has its IRIs."""
+from fedsparql.planner.view import MANY_SOURCES
 
 
 async def screens(

@@ -19,7 +19,7 @@ from fedsparql.algebra.tree import children, map_children, walk
 from fedsparql.algebra.variables import possible
 from fedsparql.planner import plan as p
 from fedsparql.planner.estimate import Estimator, needs
-from fedsparql.planner.view import Context
+from fedsparql.planner.view import MANY_SOURCES, Context
 
 FEW_ROWS = 100
 """So few that fetching them whole costs no more than a request does anyway."""
@@ -87,6 +87,7 @@ class _Orderer:
         for operand, bound in steps:
             shared, is_remote = earlier.intersection(possible(operand)), self._is_remote(operand)
             is_fetched = bool(stages) and is_remote and self._is_small(operand, rows)
+            is_fetched &= not (shared and _is_widely_spread(operand))
             step = p.Fetch(self.visit(operand, frozenset())) if is_fetched else self.visit(operand, bound)
             each = self._likely.rows(operand, bound)
             if before_stage is None or not shared <= before_stage or needs(operand):
@@ -149,6 +150,11 @@ class _Orderer:
         either_end = op.union(op.Triple(variable, predicate, other), op.Triple(other, predicate, variable))
         blanks = p.Piece(op.Filter(either_end, call("ISBLANK", variable)))
         return op.union(p.OwnResources(variable), p.Request(p.LOCAL, (variable,), blanks))
+
+
+def _is_widely_spread(operator: op.Operator) -> bool:
+    """Then keys say which of the sources need not be asked at all."""
+    return len({node.source for node in walk(operator) if isinstance(node, p.Request)}) >= MANY_SOURCES
 
 
 _PLAIN = p.Request | p.Merge | op.Union | op.Filter | op.Extend

@@ -156,7 +156,7 @@ def _widened(old: _Template, new: _Template) -> _Template | None:
     if len(set(used)) < len(used) or not _may_vary(wider.terms, query, view):
         return None
     # The second test is that no other constant of the first query met one of these.
-    return wider if wider.filled(old.wording) and (wider.filled(new.wording) or ())[:2] == other[:2] else None
+    return wider if (wider.filled(new.wording) or ())[:2] == other[:2] and wider.filled(old.wording) else None
 
 
 def _kind(word: str) -> str:

@@ -15,6 +15,9 @@ from fedsparql.planner.plan import LOCAL
 
 Scope: TypeAlias = Literal["linked", "all"]
 
+MANY_SOURCES = 4
+"""With fewer, asking them all costs less than learning where each has its IRIs."""
+
 
 @dataclass(frozen=True, eq=False)
 class View:

@@ -158,6 +158,8 @@ class Catalog:
         locate = partial(
             Locator(source, identity, self.link_predicates, key == LOCAL, named).added_to, declared
         )
+        if located.is_fresh:  # A probe that a query could not wait for has gone on.
+            learnt.failed_at.pop(("located", named), None)
         return await self._probe(key, ("located", named), partial(located.get, locate)) or declared
 
     async def _counts(self, key: str, shapes: set[Shape], named: bool) -> dict[Shape, int]:

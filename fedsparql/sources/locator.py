@@ -1,6 +1,7 @@
 """Learns which of our IRIs a source uses, by asking it."""
 
 import asyncio
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,7 +10,7 @@ from heapq import nlargest
 
 from fedsparql.algebra import operators as op
 from fedsparql.algebra.expressions import Exists, Expression, all_of, any_of, call
-from fedsparql.algebra.terms import Term, Var, literal, text_of
+from fedsparql.algebra.terms import FALSE, Term, Var, literal, text_of
 from fedsparql.algebra.tree import substitute
 from fedsparql.errors import SourceError
 from fedsparql.index.identity import Identity, Shelf
@@ -27,6 +28,8 @@ _SHELVES_A_SCAN = 100
 _TRIPLES_AN_IRI = 5
 """Looking through so many takes about as long as looking one IRI up."""
 _SAMPLE = 20
+
+_SPECIAL = re.compile(r"[.?*+$()\[\]]")
 
 _IRI, _END = Var("iri"), Var("end")
 
@@ -91,7 +94,7 @@ class Locator:
     async def _not_found_by_scan(self, sizes: dict[Shelf, int]) -> set[Shelf]:
         """If the IRIs are too many to ask about, or that would cost the source more."""
         largest = nlargest(_SHELVES_A_SCAN, sizes, key=sizes.__getitem__)
-        shelves = [shelf for shelf in largest if shelf[1] and "\\" not in shelf[1]]
+        shelves = [shelf for shelf in largest if shelf[1] and is_writable(f"{shelf[1]}>")]
         iris = sum(sizes[shelf] for shelf in shelves)
         if iris <= min(2 * _IRIS_A_REQUEST, MAX_IRIS) or self.source.is_virtuoso:
             return set()
@@ -101,11 +104,15 @@ class Locator:
         # The LIMIT is never reached. It keeps the tests of an IRI's text from running for each triple.
         terms = op.Slice(op.Distinct(op.Project(ends, (_IRI,))), limit=4 * MAX_SCANNED)
         while shelves:
-            starts = any_of(call("STRSTARTS", call("STR", _IRI), literal(start[1:])) for _, start in shelves)
-            found = op.Filter(terms, all_of((call("ISIRI", _IRI), starts, self._is_used)))
-            if not (
-                rows := await all_rows(self.source.select(op.Slice(op.Project(found, (_IRI,)), limit=1)))
-            ):
+            starts = [start for _, start in shelves]
+            pattern = "|".join(_SPECIAL.sub(r"\\\g<0>", start[1:]) for start in starts)
+            matches = call("REGEX", call("STR", _IRI), literal(f"^({pattern})"))
+            found = op.Filter(terms, all_of((call("ISIRI", _IRI), matches, self._is_used)))
+            # A source that reads the pattern otherwise must not lose us rows.
+            examples = values(_IRI, [f"{start}>" for start in starts])
+            missed = op.Filter(examples, call("!", call("COALESCE", matches, FALSE)))
+            query = op.Slice(op.Project(op.union(missed, found), (_IRI,)), limit=1)
+            if not (rows := await all_rows(self.source.select(query))):
                 break
             rest = [shelf for shelf in shelves if not rows[0].get(_IRI, "").startswith(shelf[1])]
             shelves = rest if rest != shelves else []

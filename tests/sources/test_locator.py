@@ -45,5 +45,16 @@ def test_it_is_if_the_source_is_too_large_to_look_through(world, monkeypatch):
 
 def test_or_if_it_refuses_to(world):
     w = world(LINKS, "x:r77 v:p 1 .")
-    w.sources[0].respond = lambda query: (400, {}, b"no") if "STRSTARTS" in query else None
+    w.sources[0].respond = lambda query: (400, {}, b"no") if "REGEX" in query else None
     assert "//y.example" in sent(w)
+
+
+def test_or_if_it_cannot_match_the_pattern(world):
+    w = world(LINKS, "x:r77 v:p 1 .")
+    w.sources[0].respond = lambda query: w.sources[0].answer(query.replace('"^(', '"^(('))
+    assert "//y.example" in sent(w)
+
+
+def test_a_prefix_is_not_read_as_a_pattern(world):
+    links = "".join(f":r{n} owl:sameAs <http://x.example/a+(b)$/{n}> ." for n in range(100))
+    assert world(links, "<http://x.example/a+(b)$/77> v:p 1 .").holds("ASK { :r77 v:p 1 }")
