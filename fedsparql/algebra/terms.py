@@ -43,7 +43,6 @@ FALSE = f'"false"^^{XSD_BOOLEAN}'
 
 _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 _IRI_ESCAPE = re.compile(r"\\u([0-9A-F]{4})")
-_NOT_IN_STRING = re.compile(r'["\\\n\r\t]')
 _STRING_ESCAPE = re.compile(r"\\.")
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
@@ -60,7 +59,8 @@ def iri(text: str) -> Term:
 
 def literal(text: str, datatype: Term | None = None, language: str | None = None) -> Term:
     """The literal with this lexical form. Raises `ValueError` for a malformed language tag."""
-    if _NOT_IN_STRING.search(text):
+    # Five such searches are much faster than one regular expression.
+    if '"' in text or "\\" in text or "\n" in text or "\r" in text or "\t" in text:
         for character, escape in _ESCAPES.items():
             text = text.replace(character, escape)
     if language:

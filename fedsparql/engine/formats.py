@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain
 from xml.sax.saxutils import escape, quoteattr
 
 import msgspec
@@ -18,6 +19,8 @@ from fedsparql.errors import QueryError
 from fedsparql.sources.replies import read_lines
 from fedsparql.sources.source import is_writable
 
+_FEW_ROWS = 32
+"""So few are written sooner here than by Oxigraph."""
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _BARE = re.compile(
@@ -95,13 +98,18 @@ def _transcoding(
     """`plain` writes what Oxigraph will not."""
     variables, separators = columns(query), iter([b""])
 
-    def lines(text: bytes, rows: list[Row] | None = None) -> bytes:
-        if not text:
-            return b""
-        written = transcoded(text, variables, format_) or plain.rows(rows or read_lines(text, variables))
-        return next(separators, separator) + written
+    def separated(written: bytes) -> bytes:
+        return written and next(separators, separator) + written
 
-    return replace(plain, rows=lambda rows: lines(as_lines(rows, variables), rows), lines=lines)
+    def lines(text: bytes) -> bytes:
+        return separated(transcoded(text, variables, format_) or plain.rows(read_lines(text, variables)))
+
+    def rows(batch: list[Row]) -> bytes:
+        is_long = len(batch) > _FEW_ROWS
+        written = transcoded(as_lines(batch, variables), variables, format_) if is_long else None
+        return separated(written or plain.rows(batch))
+
+    return replace(plain, rows=rows, lines=lines)
 
 
 def _json_term(term: Term) -> dict[str, str]:
@@ -118,15 +126,18 @@ def _xml(query: Query) -> Writer:
     if query.form == "ASK":
         return _truth(_XML_START + "<head/>\n<boolean>%s</boolean>\n</sparql>\n")
 
-    def result(row: Row) -> str:
-        bindings = (
-            f'<binding name="{variable}">{_xml_term(term)}</binding>' for variable, term in row.items()
+    def results(rows: list[Row]) -> bytes:
+        cells = {
+            (variable, term): _as_xml(f'<binding name="{variable}">{_xml_term(term)}</binding>')
+            for variable, term in set(chain.from_iterable(map(dict.items, rows)))
+        }
+        return b"".join(
+            [b"<result>%s</result>\n" % b"".join(map(cells.__getitem__, row.items())) for row in rows]
         )
-        return f"<result>{''.join(bindings)}</result>\n"
 
     variables = "".join(f'<variable name="{variable}"/>' for variable in columns(query))
     head = f"{_XML_START}<head>{variables}</head>\n<results>\n".encode()
-    plain = Writer(head, lambda rows: _as_xml("".join(map(result, rows))), lambda: b"</results>\n</sparql>\n")
+    plain = Writer(head, results, lambda: b"</results>\n</sparql>\n")
     return _transcoding(query, XML, plain)
 
 
@@ -138,11 +149,16 @@ def _xml_term(term: Term) -> str:
         return f'<literal xml:lang="{language}">{text}</literal>'
     if (datatype := datatype_of(term)) == XSD_STRING:
         return f"<literal>{text}</literal>"
-    return f"<literal datatype={quoteattr(text_of(datatype))}>{text}</literal>"
+    return f"<literal datatype={_attribute(datatype)}>{text}</literal>"
+
+
+@lru_cache(64)
+def _attribute(iri: Term) -> str:
+    return quoteattr(text_of(iri))
 
 
 def _as_xml(text: str) -> bytes:
-    if found := _NOT_IN_XML.search(text):
+    if not text.isprintable() and (found := _NOT_IN_XML.search(text)):
         raise QueryError(
             f"the result holds U+{ord(found[0]):04X}, which XML cannot carry; use another format"
         )

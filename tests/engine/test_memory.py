@@ -1,6 +1,7 @@
 import pytest
 
 from fedsparql import LimitError
+from fedsparql.engine import rows
 
 DATA = "".join(f":r{n} v:p {n} ." for n in range(200))
 SQUARE = "?a v:p ?b . ?c v:p ?d"
@@ -21,3 +22,10 @@ def test_a_query_may_not_hold_more_than_max_rows(world, query):
     with pytest.raises(LimitError, match="max_rows"):
         w.rows(query)
     assert len(w.rows("SELECT * { ?a v:p ?b } ORDER BY ?b")) == 201
+
+
+def test_repeats_are_still_dropped_once_only_digests_are_kept(world, monkeypatch):
+    monkeypatch.setattr(rows, "_KEPT_WHOLE", 50)
+    w = world(DATA, DATA, scope="all", batch_size=20)
+    either = "{ ?a v:p ?b } UNION { ?a v:p ?c } UNION { ?a v:p ?b FILTER (?b > 9) }"
+    assert len(w.rows(f"SELECT DISTINCT * {{ {either} }}")) == 400

@@ -100,6 +100,13 @@ def test_fetching_stops_once_the_limit_is_met(world):
     assert 1 <= len(w.requests("SELECT * { ?s v:local ?n ; v:remote ?m } LIMIT 3")[0]) <= 4
 
 
+def test_a_small_limit_starts_with_few_keys_and_still_finds_the_last_row(world):
+    w = world(linked(5000), described(30_000))
+    [sent] = w.requests("SELECT * { ?s v:local ?n ; v:remote ?m } LIMIT 10")
+    assert len(sent) == 1 and sent[0].count("x.example") <= 32
+    assert len(w.rows("SELECT * { ?s v:local ?n ; v:remote ?m FILTER (?m + ?n > 9990) } LIMIT 10")) == 4
+
+
 def test_the_deadline_holds_against_a_source_that_hangs(world):
     w = world(linked(1), described(1), timeout=0.3)
     released = threading.Event()

@@ -7,6 +7,7 @@ import xml.etree.ElementTree as ElementTree
 
 import pytest
 
+from fedsparql.engine import formats
 from fedsparql.errors import QueryError
 from tests.support.answers import read_rows
 
@@ -34,9 +35,11 @@ NOT_IN_XML = ["\x00", "\x08", "\x0b", "\x0c", "\x1c", "\x1f", "\ufffe", "\uffff"
 RESULTS = "{http://www.w3.org/2005/sparql-results#}"
 
 
-@pytest.fixture(params=["local", "remote"])
-def holding(world, request):
+@pytest.fixture(params=["local", "remote", "remote, in long batches"])
+def holding(world, request, monkeypatch):
     """Makes a function from a query to its result. Local rows come as the store's own lines."""
+    if "long" in request.param:
+        monkeypatch.setattr(formats, "_FEW_ROWS", 0)
 
     def make(data):
         w = world(data) if request.param == "local" else world("", data, scope="all")
