@@ -18,6 +18,7 @@ MEASUREMENTS = {
     "forwarding": forwarding.forwarding,
     "many-to-one": forwarding.doubled,
     "three-sources": spread.by_kind,
+    "rivals": spread.beside_rivals,
     "fifty-sources": spread.by_publisher,
     "local": local.local_only,
     "many-links": growth.many_links,
@@ -34,7 +35,7 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--data", type=_FILE, help="A file of the official generator's, in place of ours.")
 @click.option("--templates", type=_FOLDER, help="The official Explore templates, in place of ours.")
 @click.option("--delay", type=click.FloatRange(min=0), default=20, help="Milliseconds for a round trip.")
-@click.option("--rounds", type=click.IntRange(min=1), default=100, help="How often each query is asked.")
+@click.option("--rounds", type=click.IntRange(min=1), default=60, help="How often each query is asked.")
 @click.option("--seconds", type=click.FloatRange(min=1), default=60, help="Under load.")
 @click.option(
     "--folder",

@@ -42,12 +42,12 @@ class Bench:
     def workload(self) -> Workload:
         return Workload(self.one_store, self.templates)
 
-    def beside_one_store(self, ways: Mapping[str, Way], delay: float | None = None) -> Way:
+    def beside_one_store(self, ways: Mapping[str, Way], delay: float | None = None, rounds: int = 0) -> Way:
         """Times them on the Explore queries. Gives the direct way, which has a network of its own."""
         with Servers() as servers:
             delay = self.delay if delay is None else delay
             url = servers.behind(delay, {DIRECT: self.one_store}).urls[DIRECT] if delay else self.one_store
             direct = Way.as_it_is(url)
-            for rounds in (min(WARM_UP_ROUNDS, self.rounds), self.rounds):
-                run({DIRECT: direct, **ways}, [case for _ in range(rounds) for case in self.workload.round()])
+            for times in (WARM_UP_ROUNDS, rounds or self.rounds):
+                run({DIRECT: direct, **ways}, [case for _ in range(times) for case in self.workload.round()])
         return direct

@@ -1,13 +1,15 @@
 """B and C: the data is really spread out, by kind over three sources, and by publisher over fifty."""
 
 import statistics
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from benchmarks.bsbm import rivals
-from benchmarks.bsbm.bench import Bench
+from benchmarks.bsbm.bench import WARM_UP_ROUNDS, Bench
 from benchmarks.bsbm.client import Client, Rows
 from benchmarks.bsbm.layouts import BY_KIND, BY_PUBLISHER, as_stated, link_rules, part_of, publisher_of
 from benchmarks.bsbm.report import milliseconds
-from benchmarks.bsbm.servers import Servers
+from benchmarks.bsbm.servers import Network, Servers
 from benchmarks.bsbm.timing import Way, with_local_names
 from benchmarks.bsbm.workload import OUR_TEMPLATES, Case
 
@@ -21,23 +23,37 @@ _READS = {
 """The queries about one product, each with the resources whose sources can contribute to it."""
 
 
-def by_kind(bench: Bench) -> None:
-    report, built = bench.report, bench.stores.built(BY_KIND)
-    report.section("B. Products, offers and reviews in three sources")
+@contextmanager
+def _over_three_sources(bench: Bench) -> Iterator[tuple[Way, Network]]:
+    built = bench.stores.built(BY_KIND)
     with Servers() as servers:
         network = servers.behind(bench.delay, servers.stores(built.databases))
-        (rules := bench.scratch / "rules").mkdir()
+        (rules := bench.scratch / "rules").mkdir(exist_ok=True)
         for part in ("offers", "reviews"):
             for number, rule in enumerate(link_rules(part, network.urls[part])):
                 (rules / f"{part}{number}.rq").write_text(rule)
         running = servers.fedsparql(built.links, [network.urls["products"]], "--link-rules", rules)
-        ours = Way(Client(running.url), network, expected=_in_both_vocabularies)
+        yield Way(Client(running.url), network, expected=_in_both_vocabularies), network
+
+
+def by_kind(bench: Bench) -> None:
+    report = bench.report
+    report.section("B. Products, offers and reviews in three sources")
+    with _over_three_sources(bench) as (ours, _):
         direct = bench.beside_one_store({"ours": ours})
-        report.ratios["B: three sources"] = ours.ratios(direct)
-        report.table(*ours.table(direct))
-        report.target("over the mix", ours.mix() / direct.mix(), most=4)
-        if bench.templates == OUR_TEMPLATES:
-            rivals.compare(bench, ours, built.links, network.urls)
+    report.ratios["B: three sources"] = ours.ratios(direct)
+    report.table(*ours.table(direct))
+    report.target("over the mix", ours.mix() / direct.mix(), most=4)
+
+
+def beside_rivals(bench: Bench) -> None:
+    bench.report.section("B, beside other engines")
+    if bench.templates != OUR_TEMPLATES:
+        bench.report.say("- left out: the hops and vocabularies are written out for our own queries only")
+        return
+    with _over_three_sources(bench) as (ours, network):
+        bench.beside_one_store({"ours": ours}, rounds=min(bench.rounds, 10))
+        rivals.compare(bench, ours, bench.stores.built(BY_KIND).links, network.urls)
 
 
 def by_publisher(bench: Bench) -> None:
@@ -49,7 +65,7 @@ def by_publisher(bench: Bench) -> None:
         ours = Way(Client(servers.fedsparql(built.links, network.urls.values()).url))
         direct = Client(bench.one_store)
         for number, reads in _READS.items():
-            cold, *_ = (ours.ask(bench.workload.case(number)) for _ in range(bench.rounds))
+            cold, *_ = (ours.ask(bench.workload.case(number)) for _ in range(WARM_UP_ROUNDS))
             ours.replies.clear()
             counts = []
             for case in (bench.workload.case(number) for _ in range(bench.rounds)):

@@ -60,14 +60,14 @@ class Result:
     def __init__(
         self,
         query: Query,
-        rows: list[Row] | bytes,
+        rows: list[Row] | tuple[bytes, ...],
         warnings: Iterable[str],
         incomplete: Iterable[str],
         steps: Sequence[Step] | None,
     ) -> None:
         self._query = query
         self._given = rows
-        """Lines of TSV are read only if they must be."""
+        """Chunks of TSV are read only if they must be."""
         self._steps = steps
         self._blanks: dict[Term, rdflib.BNode] = {}
         self.variables: tuple[str, ...] = tuple(map(str, columns(query))) if query.form == "SELECT" else ()
@@ -76,7 +76,8 @@ class Result:
         """The sources that a partial answer lacks."""
 
     def __len__(self) -> int:
-        return self._given.count(b"\n") if isinstance(self._given, bytes) else len(self._given)
+        given = self._given
+        return sum(chunk.count(b"\n") for chunk in given) if isinstance(given, tuple) else len(given)
 
     def __iter__(self) -> Iterator[Any]:
         node = cache(self._node)
@@ -103,8 +104,8 @@ class Result:
     def serialize(self, format: str | None = None) -> bytes:
         """In json, xml, csv or tsv; a graph in turtle, ntriples, jsonld or rdfxml. The first by default."""
         writer = writer_for(self._query, format)
-        if isinstance(self._given, bytes) and writer.lines:
-            return b"".join((writer.head, writer.lines(self._given), writer.end()))
+        if isinstance(self._given, tuple) and writer.lines:
+            return b"".join((writer.head, *map(writer.lines, self._given), writer.end()))
         return writer.whole(self._rows)
 
     def proof(self, triple: tuple[Any, Any, Any]) -> Proof:
@@ -118,7 +119,7 @@ class Result:
     @cached_property
     def _rows(self) -> list[Row]:
         given = self._given
-        return read_lines(given, columns(self._query)) if isinstance(given, bytes) else given
+        return read_lines(b"".join(given), columns(self._query)) if isinstance(given, tuple) else given
 
     @cached_property
     def _proofs(self) -> dict[tuple[Any, ...], Proof]:

@@ -40,11 +40,11 @@ async def gathered(batches: Batches) -> list[Row]:
     return rows
 
 
-async def gathered_lines(chunks: AsyncGenerator[bytes, None]) -> bytes:
+async def gathered_lines(chunks: AsyncGenerator[bytes, None]) -> tuple[bytes, ...]:
     """The same for lines of TSV."""
     lines, holding = list[bytes](), Holding()
     async with aclosing(chunks):
         async for chunk in chunks:
             holding.add(chunk.count(b"\n"))
             lines.append(chunk)
-    return b"".join(lines)
+    return tuple(lines)

@@ -42,7 +42,7 @@ def check_pending(size: int) -> int:
     return size
 
 
-class Value(msgspec.Struct, gc=False):
+class Value(msgspec.Struct, frozen=True, gc=False):
     type: str
     value: str
     datatype: str | None = None
@@ -96,10 +96,16 @@ class JsonReader:
         return self._rows(_DOCUMENT.decode(document).results.bindings)
 
     def _rows(self, rows: list[dict[str, Value]]) -> list[Row]:
-        wanted = self._variables
-        return [
-            {wanted[name]: term_from(value) for name, value in row.items() if name in wanted} for row in rows
-        ]
+        wanted, terms = self._variables, _Terms()
+        return [{wanted[name]: terms[value] for name, value in row.items() if name in wanted} for row in rows]
+
+
+class _Terms(dict[Value, Term]):
+    """The rows of a join repeat their values, which are then held once."""
+
+    def __missing__(self, value: Value) -> Term:
+        term = self[value] = term_from(value)
+        return term
 
 
 def term_from(value: Value) -> Term:
