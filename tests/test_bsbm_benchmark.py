@@ -11,6 +11,7 @@ import pytest
 from benchmarks.bsbm import layouts
 from benchmarks.bsbm.client import Client
 from benchmarks.bsbm.generator import Generator
+from benchmarks.bsbm.stores import Stores
 from benchmarks.bsbm.timing import Way
 from benchmarks.bsbm.workload import MIX, Workload
 from fedsparql import Federation
@@ -64,6 +65,15 @@ def as_text(triples):
 
 def test_the_generator_is_seeded(triples):
     assert list(Generator(PRODUCTS)) == triples != list(Generator(PRODUCTS, seed=2))
+
+
+def test_data_that_has_changed_is_loaded_again(triples, tmp_path):
+    def links(some):
+        (data := tmp_path / "dataset.nt").write_text(as_text(some))
+        return Stores(tmp_path, 0, data).built(layouts.WHOLE).links.read_text().count("\n")
+
+    products = [each for each in triples if each[2].endswith("/Product>")]
+    assert (links(products[:3]), links(products[:5])) == (3, 5)
 
 
 def test_a_wrong_answer_stops_it(one_store):

@@ -2,6 +2,8 @@
 
 import os
 import platform
+import signal
+import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +15,7 @@ from benchmarks.bsbm.bench import Bench
 from benchmarks.bsbm.servers import Servers
 from benchmarks.bsbm.stores import Stores
 from benchmarks.bsbm.workload import OUR_TEMPLATES
+from fedsparql import InputError
 
 MEASUREMENTS = {
     "forwarding": forwarding.forwarding,
@@ -41,10 +44,12 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     "--folder",
     type=click.Path(file_okay=False, path_type=Path),
     default="build/bsbm",
-    help="For the table, the chart, and the stores, which later runs use again.",
+    help="For this run's table and chart, and for the stores, which later runs use again.",
 )
 def main(only, products, data, templates, delay, rounds, seconds, folder) -> None:
     """Generate the data, start the servers, time the queries, and check each answer against one store."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are ended too.
+    folder.mkdir(parents=True, exist_ok=True)
     with Servers() as servers, tempfile.TemporaryDirectory() as scratch:
         stores = Stores(folder, products, data)
         bench = Bench(stores, servers, Path(scratch), templates or OUR_TEMPLATES, delay, rounds, seconds)
@@ -62,4 +67,7 @@ def main(only, products, data, templates, delay, rounds, seconds, folder) -> Non
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main(prog_name="./run bsbm")
+    except (InputError, OSError) as error:
+        sys.exit(f"error: {error}")

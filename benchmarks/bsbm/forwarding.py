@@ -42,7 +42,7 @@ def forwarding(bench: Bench) -> None:
             "last",
             "ratio",
             "requests",
-            "with no delay",
+            "with no delay: direct and fedsparql",
         ),
         (
             (

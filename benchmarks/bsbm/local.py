@@ -61,9 +61,9 @@ def local_only(bench: Bench) -> None:
         (
             "query",
             "Oxigraph, to JSON",
-            "ratio: in Python",
-            "over HTTP",
-            "to rdflib terms, over its own terms",
+            "ratio in Python",
+            "ratio over HTTP",
+            "ratio when iterating over terms",
         ),
         (
             (name, milliseconds(seconds), *(f"{each:.2f}" for each in ratios))

@@ -31,7 +31,6 @@ class Report:
         self.say(f"- {what}: {shown} ({bound}: {'met' if least <= figure <= most else 'MISSED'})")
 
     def save(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
         (folder / "results.md").write_text("\n".join(self.lines) + "\n")
         if self.ratios:
             self._draw(folder / "speed.svg")

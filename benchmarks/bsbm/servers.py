@@ -53,7 +53,9 @@ class Servers(ExitStack):
     def _relay(self, *arguments: object) -> tuple[subprocess.Popen[str], list[str]]:
         command = [sys.executable, "-m", relays.__name__, *map(str, arguments)]
         pipe = subprocess.PIPE
-        process = self.enter_context(subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True))
+        process = self.enter_context(
+            subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, start_new_session=True)
+        )
         self.callback(process.kill)
         assert process.stdout
         return process, process.stdout.readline().split()

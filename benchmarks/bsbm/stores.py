@@ -1,10 +1,12 @@
 """Writes a layout's data, and loads it into Oxigraph databases that later runs use again."""
 
+import hashlib
 import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TextIO
 
@@ -12,6 +14,7 @@ import pyoxigraph as ox
 
 from benchmarks.bsbm.generator import Generator, Triple
 from benchmarks.bsbm.layouts import LOCAL, Layout
+from fedsparql import InputError
 from fedsparql.syntax.rdf import read_quads
 
 
@@ -29,7 +32,7 @@ class Stores:
     """A file of the official generator's, to use in place of ours."""
 
     def built(self, layout: Layout) -> Built:
-        folder = self.folder / (self.official.name if self.official else str(self.products)) / layout.name
+        folder = self.folder / self._name / layout.name
         if not (folder / "done").exists():
             print(f"Loading the layout '{layout.name}' ...", file=sys.stderr)
             shutil.rmtree(folder, ignore_errors=True)
@@ -40,6 +43,13 @@ class Stores:
             folder / f"{LOCAL}.nt", {each.name: each for each in sorted(folder.iterdir()) if each.is_dir()}
         )
 
+    @cached_property
+    def _name(self) -> str:
+        if self.official is None:
+            return str(self.products)
+        with self.official.open("rb") as file:
+            return f"{self.official.name}-{hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
+
     def _build(self, layout: Layout, folder: Path) -> None:
         files: dict[str, TextIO] = {}
         with ExitStack() as stack:
@@ -47,6 +57,8 @@ class Stores:
                 if source not in files:
                     files[source] = stack.enter_context((folder / f"{source}.nt").open("w", encoding="utf-8"))
                 files[source].write(" ".join(triple) + " .\n")
+        if LOCAL not in files:
+            raise InputError(f"{self.official} has no BSBM products")
         for source in files.keys() - {LOCAL}:
             store = ox.Store(folder / source)
             store.bulk_load(path=folder / f"{source}.nt")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks.bsbm.client import Client
 from benchmarks.bsbm.generator import PREFIXES, TODAY, term
+from fedsparql import InputError
 
 OUR_TEMPLATES = Path(__file__).with_name("explore")
 MIX = {1: 1, 2: 6, 3: 1, 4: 1, 5: 2, 6: 0, 7: 4, 8: 2, 9: 4, 10: 2, 11: 1, 12: 1}
@@ -24,13 +25,16 @@ class Case:
 
 
 def template(folder: Path, number: int) -> str:
-    if (official := folder / f"query{number}.txt").exists():
-        return official.read_text()
+    if folder != OUR_TEMPLATES:
+        return (folder / f"query{number}.txt").read_text()
     return PROLOGUE + (folder / f"{number}.rq").read_text()
 
 
 def fill(text: str, slots: dict[str, str]) -> str:
-    return re.sub(r"%(\w+)%", lambda slot: slots[slot[1]], text)
+    try:
+        return re.sub(r"%(\w+)%", lambda slot: slots[slot[1]], text)
+    except KeyError as slot:
+        raise InputError(f"a template has the slot {slot}, which no Explore query has") from None
 
 
 class Workload:

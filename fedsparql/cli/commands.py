@@ -130,7 +130,8 @@ async def serve(settings: Settings, host: str, port: int, workers: int) -> None:
 
 async def until_stopped(greeting: str) -> None:
     stopped = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    for number in (signal.SIGINT, signal.SIGTERM, *([] if is_under_nohup else [signal.SIGHUP])):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     click.echo(greeting)
     await stopped.wait()

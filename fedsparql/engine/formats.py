@@ -22,6 +22,7 @@ from fedsparql.sources.source import is_writable
 _FEW_ROWS = 32
 """So few are written sooner here than by Oxigraph."""
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_OUTER_SPACE = re.compile(r"\A[ \t\n]|[ \t\n]\Z")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _BARE = re.compile(
     rf'"([+-]?[0-9]+)"\^\^{terms.XSD_INTEGER}|"([+-]?[0-9]*\.[0-9]+)"\^\^{terms.XSD_DECIMAL}'
@@ -145,6 +146,8 @@ def _xml_term(term: Term) -> str:
     text = escape(text_of(term))
     if term[0] != '"':
         return f"<uri>{text}</uri>" if term[0] == "<" else f"<bnode>{text}</bnode>"
+    if text != text.strip():  # Some parsers would trim it.
+        text = _OUTER_SPACE.sub(lambda found: f"&#{ord(found[0])};", text)
     if language := language_of(term):
         return f'<literal xml:lang="{language}">{text}</literal>'
     if (datatype := datatype_of(term)) == XSD_STRING:

@@ -164,6 +164,8 @@ def _known(key: str, names: Iterable[str], origin: str) -> str:
         return name
     if name in _FIELDS:
         hint = "in TOML, it must stand above the first [table]"
+    elif name in ("host", "port", "workers"):
+        hint = f"give serve the option --{name}"
     elif near := difflib.get_close_matches(name.lower(), list(names), n=1):
         hint = f"did you mean {near[0]!r}?"
     else:

@@ -52,7 +52,7 @@ async def answering(core: Core, seat: Seat) -> AsyncIterator[web.Server]:
         access_log=None,
         auto_decompress=False,  # It would go on inflating a body that was refused.
         max_line_size=MAX_URL,
-        shutdown_timeout=SHUTDOWN_SECONDS,
+        shutdown_timeout=SHUTDOWN_SECONDS / 2,  # It waits that long twice.
     )
     await runner.setup()
     assert runner.server

@@ -43,6 +43,4 @@ async def work(shared: Shared, seat: Seat, listeners: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    # Ctrl-C reaches the whole process group, but it is for the first process to say when we stop.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     uvloop.run(work(*pickle.load(sys.stdin.buffer)))

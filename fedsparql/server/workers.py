@@ -57,7 +57,10 @@ class Workers:
 
     async def _start(self, number: int, listeners: Sequence[int]) -> bool:
         pipe, command = asyncio.subprocess.PIPE, (sys.executable, "-P", "-m", f"{__package__}.worker")
-        process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, pass_fds=listeners)
+        # In a session of its own it gets no Ctrl-C, since it is for this process to say when it stops.
+        process = await asyncio.create_subprocess_exec(
+            *command, stdin=pipe, stdout=pipe, pass_fds=listeners, start_new_session=True
+        )
         self._processes[number] = process
         assert process.stdin and process.stdout
         process.stdin.write(pickle.dumps((self._shared, self.first_seat._replace(number=number), listeners)))

@@ -5,6 +5,7 @@ import io
 import json
 import xml.etree.ElementTree as ElementTree
 
+import pyoxigraph as ox
 import pytest
 
 from fedsparql.engine import formats
@@ -129,3 +130,10 @@ def test_a_long_answer_is_whole_across_the_pieces_that_it_comes_in(holding):
         rows = read_rows(result.serialize(format), extension)
         assert len({row["o"] for row in rows}) == len(rows) == 3000
         assert {row["s"] for row in rows} == {"_:b0"}
+
+
+def test_outer_spaces_survive_an_xml_parser_that_trims(holding):
+    texts = [" a ", "  ", "\n a\t", "\r"]
+    result = holding(with_texts(texts))("SELECT ?o { ?s v:p ?o }")
+    solutions = ox.parse_query_results(result.serialize("xml"), ox.QueryResultsFormat.XML)
+    assert sorted(row["o"].value for row in solutions) == sorted(texts)

@@ -45,6 +45,7 @@ def test_local_data_that_is_given_replaces_the_files_other_kind(load):
     ("text", "message"),
     [
         ("link_rule = []", "no setting 'link_rule'; did you mean 'link_rules'"),
+        ("workers = 2", "give serve the option --workers"),
         ('scope = "everything"', "scope must be 'linked' or 'all'"),
         ("timeout = -1", "timeout is not valid"),
         ("data = [1]", r"data\[0\]"),

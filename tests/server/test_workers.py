@@ -67,11 +67,11 @@ def test_a_worker_that_dies_is_started_again(w, running):
     assert eventually(lambda: len(by_worker(running, "fedsparql_rows_total")) == 3)
 
 
-@pytest.mark.parametrize("end", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("end", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_the_server(running, end):
     started = descendants(running.process.pid)
     running.process.send_signal(end)
-    assert running.process.wait() == (0 if end == signal.SIGTERM else -end)
+    assert running.process.wait() == (-end if end == signal.SIGKILL else 0)
     assert eventually(lambda: all(map(has_ended, started)))
 
 
