@@ -3,7 +3,6 @@
 Each runs in a process that stays warm. It reads a query a line, and writes a length and the answer.
 """
 
-import os
 import re
 import shutil
 import statistics
@@ -11,23 +10,23 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
 from zipfile import ZipFile
 
 from benchmarks.bsbm.bench import Bench
 from benchmarks.bsbm.client import N_TRIPLES, RDF_XML, RESULTS_XML, Client, Reply, accept_for
-from benchmarks.bsbm.layouts import local_name, under_local_names
+from benchmarks.bsbm.layouts import BY_KIND, local_name, under_local_names
 from benchmarks.bsbm.report import milliseconds
 from benchmarks.bsbm.rewritings import Rewriter
+from benchmarks.bsbm.servers import Servers
 from benchmarks.bsbm.timing import Way, with_local_names
 from benchmarks.bsbm.workload import MIX, Case
 from tests.reference.compare import difference
 from tests.support.endpoints import oxigraph_server
-from tests.support.processes import eventually, stays_busy
 
 LIMIT_SECONDS = 10
 DRAWS = 3
@@ -39,43 +38,46 @@ _JENA = Path("/usr/share/java/jena-core.jar")
 _ALIAS = re.compile(r"<http://\w+\.example/product/(\d+)>")
 
 
+Command = Callable[[str, Iterable[str]], Sequence[object]]
+"""From the URL of a store that holds the links, and those of the sources."""
+Form = Callable[[Rewriter, str], str]
+
+
 class Engine:
-    def __init__(self, command: Sequence[object], log: BinaryIO) -> None:
-        self._command = list(map(str, command))
-        self._log = log
-        self._process: subprocess.Popen[bytes] | None = None
+    """A rival's process, with stores of its own."""
+
+    def __init__(self, bench: Bench, command: Command) -> None:
+        built = bench.stores.built(BY_KIND)
+        with Servers() as servers:
+            urls = servers.behind(bench.delay, servers.stores(built.databases)).urls
+            local = servers.enter_context(oxigraph_server(built.links))
+            self._log = servers.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            arguments, pipe = list(map(str, command(local, urls.values()))), subprocess.PIPE
+            self._process = servers.enter_context(
+                subprocess.Popen(arguments, stdin=pipe, stdout=pipe, stderr=self._log)
+            )
+            servers.callback(self._process.kill)
+            self._exchange("SELECT * {}")
+            self.close = servers.pop_all().close
+        self.rewriter = Rewriter(urls)
 
     def ask(self, query: str) -> Reply | None:
-        """`None` if it takes longer than the limit."""
-        if self._process is None:
-            pipe = subprocess.PIPE
-            self._process = subprocess.Popen(self._command, stdin=pipe, stdout=pipe, stderr=self._log)
-            self._exchange("SELECT * {}")
+        """`None` if it takes longer than the limit, which ends the process."""
         limit = threading.Timer(LIMIT_SECONDS, self._process.kill)
-        limit.start()
         started = time.perf_counter()
+        limit.start()
         body = self._exchange(query)
         seconds = time.perf_counter() - started
         limit.cancel()
-        if body is None:
-            self.close()
-            if seconds < LIMIT_SECONDS - 0.1:
-                self._log.seek(0)
-                raise RuntimeError(
-                    f"{self._command[0]} failed on {query}\n{self._log.read().decode()[-2000:]}"
-                )
-            eventually(lambda: not stays_busy(os.getpid()))  # The stores cannot cancel what it asked.
+        if seconds >= LIMIT_SECONDS:
             return None
+        if body is None:
+            self._log.seek(0)
+            raise RuntimeError(f"a rival failed on {query}\n{self._log.read().decode()[-2000:]}")
         return Reply(seconds, seconds, N_TRIPLES if accept_for(query) == RDF_XML else RESULTS_XML, body)
 
-    def close(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.communicate()
-            self._process = None
-
     def _exchange(self, query: str) -> bytes | None:
-        assert self._process and self._process.stdin and self._process.stdout
+        assert self._process.stdin and self._process.stdout
         self._process.stdin.write(query.replace("\n", " ").encode() + b"\n")
         self._process.stdin.flush()
         length = self._process.stdout.readline()
@@ -93,30 +95,26 @@ class Outcome:
         return milliseconds(self.seconds) + ("" if self.is_right else " (wrong)")
 
 
-def compare(bench: Bench, ours: Way, links: Path, urls: Mapping[str, str]) -> None:
-    report, rewriter, direct = bench.report, Rewriter(urls), Client(bench.one_store)
+def compare(bench: Bench, ours: Way) -> None:
+    report = bench.report
     cases = {number: [bench.workload.case(number) for _ in range(1 + DRAWS)] for number in NUMBERS}
-
-    def timed(command: Sequence[object], rewrite: Callable[[str], str]) -> dict[int, Outcome]:
-        with tempfile.TemporaryFile() as log, closing(Engine(command, log)) as engine:
-            return {number: _outcome(engine, rewrite, its, direct) for number, its in cases.items()}
-
+    timed = partial(_outcomes, bench, cases)
     outcomes: dict[str, dict[int, Outcome]] = {}
     if _comunica_loads():
-        with oxigraph_server(links) as local:
-            comunica = ("node", _HERE / "comunica.cjs", local)
-            forms = (
-                timed((*comunica, *urls.values()), rewriter.with_hops),
-                timed(comunica, rewriter.with_services),
-            )
+        comunica = ("node", _HERE / "comunica.cjs")
+        forms = (
+            timed(lambda local, sources: (*comunica, local, *sources), Rewriter.with_hops),
+            timed(lambda local, _: (*comunica, local), Rewriter.with_services),
+        )
         outcomes["Comunica"] = {
             n: min((each[n] for each in forms), key=lambda it: it.seconds) for n in NUMBERS
         }
     else:
         report.say("- Comunica is left out: it needs Node 22 and `npm install --prefix benchmarks/bsbm`")
     if shutil.which("javac") and _JENA.exists():
+        links = bench.stores.built(BY_KIND).links
         arq = ("java", "-cp", _class_path(bench.scratch), _HERE / "Arq.java", links)
-        outcomes["the paper's rewriting"] = timed(arq, rewriter.as_in_the_paper)
+        outcomes["the paper's rewriting"] = timed(lambda *_: arq, Rewriter.as_in_the_paper)
     else:
         report.say("- the paper's rewriting is left out: it needs Debian's libapache-jena-java and a JDK")
     if outcomes:
@@ -143,11 +141,23 @@ def _comunica_loads() -> bool:
     )
 
 
-def _outcome(engine: Engine, rewrite: Callable[[str], str], cases: list[Case], direct: Client) -> Outcome:
+def _outcomes(bench: Bench, cases: dict[int, list[Case]], command: Command, form: Form) -> dict[int, Outcome]:
+    """A store cannot cancel a query. After a time-out it is started again, lest that slow the next ones."""
+    outcomes, direct = {}, Client(bench.one_store)
+    while left := [number for number in cases if number not in outcomes]:
+        with closing(Engine(bench, command)) as engine:
+            for number in left:
+                outcomes[number] = _outcome(engine, form, cases[number], direct)
+                if outcomes[number].seconds >= LIMIT_SECONDS:
+                    break
+    return outcomes
+
+
+def _outcome(engine: Engine, form: Form, cases: list[Case], direct: Client) -> Outcome:
     """The first case only warms it up."""
     seconds, is_right = [], True
     for case in cases:
-        if (reply := engine.ask(rewrite(under_local_names(case.text)))) is None:
+        if (reply := engine.ask(form(engine.rewriter, under_local_names(case.text)))) is None:
             return Outcome(LIMIT_SECONDS)
         named = [
             {v: _ALIAS.sub(lambda m: local_name(m[1]), t) for v, t in row.items()} for row in reply.rows()

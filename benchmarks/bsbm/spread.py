@@ -9,7 +9,7 @@ from benchmarks.bsbm.bench import WARM_UP_ROUNDS, Bench
 from benchmarks.bsbm.client import Client, Rows
 from benchmarks.bsbm.layouts import BY_KIND, BY_PUBLISHER, as_stated, link_rules, part_of, publisher_of
 from benchmarks.bsbm.report import milliseconds
-from benchmarks.bsbm.servers import Network, Servers
+from benchmarks.bsbm.servers import Servers
 from benchmarks.bsbm.timing import Way, with_local_names
 from benchmarks.bsbm.workload import OUR_TEMPLATES, Case
 
@@ -24,7 +24,7 @@ _READS = {
 
 
 @contextmanager
-def _over_three_sources(bench: Bench) -> Iterator[tuple[Way, Network]]:
+def _over_three_sources(bench: Bench) -> Iterator[Way]:
     built = bench.stores.built(BY_KIND)
     with Servers() as servers:
         network = servers.behind(bench.delay, servers.stores(built.databases))
@@ -33,13 +33,13 @@ def _over_three_sources(bench: Bench) -> Iterator[tuple[Way, Network]]:
             for number, rule in enumerate(link_rules(part, network.urls[part])):
                 (rules / f"{part}{number}.rq").write_text(rule)
         running = servers.fedsparql(built.links, [network.urls["products"]], "--link-rules", rules)
-        yield Way(Client(running.url), network, expected=_in_both_vocabularies), network
+        yield Way(Client(running.url), network, expected=_in_both_vocabularies)
 
 
 def by_kind(bench: Bench) -> None:
     report = bench.report
     report.section("B. Products, offers and reviews in three sources")
-    with _over_three_sources(bench) as (ours, _):
+    with _over_three_sources(bench) as ours:
         direct = bench.beside_one_store({"ours": ours})
     report.ratios["B: three sources"] = ours.ratios(direct)
     report.table(*ours.table(direct))
@@ -51,9 +51,9 @@ def beside_rivals(bench: Bench) -> None:
     if bench.templates != OUR_TEMPLATES:
         bench.report.say("- left out: the hops and vocabularies are written out for our own queries only")
         return
-    with _over_three_sources(bench) as (ours, network):
+    with _over_three_sources(bench) as ours:
         bench.beside_one_store({"ours": ours}, rounds=min(bench.rounds, 10))
-        rivals.compare(bench, ours, bench.stores.built(BY_KIND).links, network.urls)
+    rivals.compare(bench, ours)
 
 
 def by_publisher(bench: Bench) -> None:
