@@ -19,6 +19,7 @@ ROWS = 10_000
 _TERMS = "PREFIX : <http://shop.example/terms#> "
 _QUERIES = {
     "a pattern": "SELECT * { ?item :code ?code }",
+    "mixed terms": "SELECT * { ?item :note ?note }",
     "a join": "SELECT * { ?item :code ?code ; :stock ?stock ; :shelf/:room ?room }",
     "sorted": "SELECT * { ?item :code ?code ; :stock ?stock FILTER (?stock >= 0) } ORDER BY ?code",
 }
@@ -31,8 +32,10 @@ def local_only(bench: Bench) -> None:
         f'{local_name(n)} :code "c{n * 7919 % ROWS}" ; :stock {n % 97} ; :shelf :s{n % 100} .'
         for n in range(ROWS)
     )
+    kinds = ('"n{}"', '"n{}"@en', "{}.5", ":n{}")
+    notes = (f"{local_name(n)} :note {kinds[n % len(kinds)].format(n)} ." for n in range(ROWS))
     shelves = (f':s{n} :room "room {n % 7}" .' for n in range(100))
-    (data := bench.scratch / "stock.ttl").write_text("\n".join((_TERMS, *items, *shelves)))
+    (data := bench.scratch / "stock.ttl").write_text("\n".join((_TERMS, *items, *notes, *shelves)))
     store, files = ox.Store(), (data, bench.whole.links)
     for path in files:
         store.bulk_load(path=path)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pyoxigraph as ox
 
 from fedsparql.algebra.terms import Row, Var
+from fedsparql.engine.uniform import NOT_CONTROLS, uniform_json
 
 JSON, XML = ox.QueryResultsFormat.JSON, ox.QueryResultsFormat.XML
 _AROUND_ROWS = {JSON: (b'"bindings":[', b"]}}"), XML: (b"<results>", b"</results></sparql>")}
-_NOT_CONTROLS = bytes([9, 10, *range(32, 256)])
 _NOT_AS_THEY_ARE_IN_XML = (b"\\r", "\ufffe".encode(), "\uffff".encode())
 
 
@@ -19,9 +19,11 @@ def as_lines(rows: list[Row], variables: Sequence[Var]) -> bytes:
 
 
 def transcoded(lines: bytes, variables: Sequence[Var], format_: ox.QueryResultsFormat) -> bytes | None:
-    """The rows alone, without what comes before and after them. It refuses an IRI that is not valid."""
+    """The rows alone, without what comes before and after them. `None` if it cannot be done here."""
     if not variables or (format_ == XML and not _is_plain(lines)):
         return None
+    if format_ == JSON and (written := uniform_json(lines, variables)):
+        return written
     header = "\t".join([f"?{variable}" for variable in variables]).encode()
     try:
         solutions = ox.parse_query_results(b"\n".join((header, lines)), ox.QueryResultsFormat.TSV)
@@ -33,6 +35,6 @@ def transcoded(lines: bytes, variables: Sequence[Var], format_: ox.QueryResultsF
 
 
 def _is_plain(lines: bytes) -> bool:
-    return not lines.translate(None, _NOT_CONTROLS) and not any(
+    return not lines.translate(None, NOT_CONTROLS) and not any(
         each in lines for each in _NOT_AS_THEY_ARE_IN_XML
     )

@@ -1,15 +1,19 @@
-"""Rows that Oxigraph writes say what they would if they were written here."""
+"""Rows that are written by a shortcut say what they would if they were written term by term."""
 
 import csv
 import io
 import json
+import random
 import xml.etree.ElementTree as ElementTree
 
 import pyoxigraph as ox
 import pytest
 
+from fedsparql.algebra.terms import Var, iri, literal
 from fedsparql.engine import formats
+from fedsparql.engine.uniform import uniform_json
 from fedsparql.errors import QueryError
+from fedsparql.sources.replies import read_lines
 from tests.support.answers import read_rows
 
 TEXTS = [
@@ -137,3 +141,32 @@ def test_outer_spaces_survive_an_xml_parser_that_trims(holding):
     result = holding(with_texts(texts))("SELECT ?o { ?s v:p ?o }")
     solutions = ox.parse_query_results(result.serialize("xml"), ox.QueryResultsFormat.XML)
     assert sorted(row["o"].value for row in solutions) == sorted(texts)
+
+
+def test_columns_are_copied_only_if_their_terms_are_alike():
+    draw = random.Random(0)
+    texts = [*TEXTS, "\x01", "%b", "%", "@en", '"@en', "^^<urn:t>", '"^^<urn:t>', ">", "<"]
+    kinds = [
+        literal,
+        lambda text: literal(text, language="en"),
+        lambda text: literal(text, language="en-gb"),
+        lambda text: literal(text, "<urn:t>"),
+        lambda text: literal(text, "<urn:%20t>"),
+        lambda text: literal(text, iri("urn: t")),
+        lambda text: iri(f"urn:{text}"),
+        lambda text: str(len(text)),
+        lambda _: draw.choice(["", "_:b0", "-1", "1.5", "true"]),
+    ]
+    copied = 0
+    for _ in range(3000):
+        variables = [Var(name) for name in ("value", "é", "type")[: draw.randint(1, 3)]]
+        columns = [draw.sample(kinds, draw.choice([1, 1, 2])) for _ in variables]
+        rows = [[draw.choice(its)(draw.choice(texts)) for its in columns] for _ in range(draw.randint(1, 4))]
+        lines = "".join("\t".join(row) + "\n" for row in rows).encode()
+        if written := uniform_json(lines, variables):
+            copied += 1
+            assert json.loads(b"[%b]" % written) == [
+                {name: formats._json_term(term) for name, term in row.items()}
+                for row in read_lines(lines, variables)
+            ]
+    assert 500 < copied < 2500

@@ -1,0 +1,45 @@
+"""Writes TSV as JSON without reading its terms, if those of each column differ only in their text.
+
+Most answers are like that. The escapes of a literal are the same in both, so its text is copied as it is.
+"""
+
+import re
+from collections.abc import Sequence
+
+import msgspec
+
+from fedsparql.algebra.terms import XSD_INTEGER, Var
+
+_LITERAL = re.compile(rb'".*("(?:@([a-z0-9-]+)|\^\^<([^\\"]*)>)?)')
+NOT_CONTROLS = bytes([9, 10, *range(32, 256)])
+
+
+def uniform_json(lines: bytes, variables: Sequence[Var]) -> bytes | None:
+    """The rows alone, with commas between them."""
+    if not lines or not variables or lines.translate(None, NOT_CONTROLS):
+        return None
+    cells, width, members = lines[:-1].replace(b"\n", b"\t").split(b"\t"), len(variables), []
+    for at, variable in enumerate(variables):
+        if (column := _column(cells[at::width])) is None:
+            return None
+        cells[at::width], fields = column
+        around = msgspec.json.encode({str(variable): fields})[1:-2].replace(b"%", b"%%")
+        members.append(around + b',"value":"%b"}')
+    return b",".join([b"{%b}" % b",".join(members)] * (len(cells) // width)) % tuple(cells)
+
+
+def _column(cells: list[bytes]) -> tuple[list[bytes], dict[str, str]] | None:
+    """Their texts, and the rest of what JSON says of each."""
+    whole = b"\n".join(cells)
+    if whole.startswith(b"<") and b"\\" not in whole:
+        start, end, fields = b"<", b">", {"type": "uri"}
+    elif first := _LITERAL.fullmatch(cells[0]):
+        marks = {"xml:lang": first[2], "datatype": first[3]}
+        start, end = b'"', first[1]
+        fields = {"type": "literal"} | {name: mark.decode() for name, mark in marks.items() if mark}
+    elif all(map(bytes.isdigit, cells)):
+        return cells, {"type": "literal", "datatype": XSD_INTEGER[1:-1]}
+    else:
+        return None
+    texts = whole[1 : -len(end)].split(b"%b\n%b" % (end, start))
+    return (texts, fields) if len(texts) == len(cells) and whole.endswith(end) else None
