@@ -1,6 +1,7 @@
 """B and C: the data is really spread out, by kind over three sources, and by publisher over fifty."""
 
 import statistics
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,10 +10,11 @@ from benchmarks.bsbm.bench import WARM_UP_ROUNDS, Bench
 from benchmarks.bsbm.client import Client, Rows
 from benchmarks.bsbm.layouts import BY_KIND, BY_PUBLISHER, as_stated, link_rules, part_of, publisher_of
 from benchmarks.bsbm.report import milliseconds
-from benchmarks.bsbm.servers import Servers
+from benchmarks.bsbm.servers import Network, Servers
 from benchmarks.bsbm.timing import Way, with_local_names
 from benchmarks.bsbm.workload import OUR_TEMPLATES, Case
 
+_QUIET_SECONDS = 5
 _AN_OFFER = "<http://any.example/Offer1>"
 _READS = {
     2: "{{ BIND ({0} AS ?it) }} UNION {{ {0} bsbm:productFeature ?it }}",
@@ -66,6 +68,7 @@ def by_publisher(bench: Bench) -> None:
         direct = Client(bench.one_store)
         for number, reads in _READS.items():
             cold, *_ = (ours.ask(bench.workload.case(number)) for _ in range(WARM_UP_ROUNDS))
+            _until_quiet(network)
             ours.replies.clear()
             counts = []
             for case in (bench.workload.case(number) for _ in range(bench.rounds)):
@@ -81,6 +84,13 @@ def by_publisher(bench: Bench) -> None:
         ("query", "sources that can contribute", "asked", "asked in vain", "ms", "the first time"), rows
     )
     report.target("sources asked that could not contribute", needless, most=0)
+
+
+def _until_quiet(network: Network) -> None:
+    """Probes that the first queries could not wait for go on after them, and are part of warming up."""
+    before = None
+    while before != (before := network.requests()):
+        time.sleep(_QUIET_SECONDS)
 
 
 def _in_both_vocabularies(case: Case, rows: Rows) -> Rows:
