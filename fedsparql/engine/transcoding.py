@@ -1,11 +1,11 @@
-"""Has Oxigraph write rows as JSON or XML, which it does several times as fast, where it does so rightly."""
+"""Turns TSV into JSON or XML in bulk, by columns or by Oxigraph, which is far faster than term by term."""
 
 from collections.abc import Sequence
 
 import pyoxigraph as ox
 
 from fedsparql.algebra.terms import Row, Var
-from fedsparql.engine.uniform import NOT_CONTROLS, uniform_json
+from fedsparql.engine.uniform import has_controls, uniform_json
 
 JSON, XML = ox.QueryResultsFormat.JSON, ox.QueryResultsFormat.XML
 _AROUND_ROWS = {JSON: (b'"bindings":[', b"]}}"), XML: (b"<results>", b"</results></sparql>")}
@@ -28,13 +28,11 @@ def transcoded(lines: bytes, variables: Sequence[Var], format_: ox.QueryResultsF
     try:
         solutions = ox.parse_query_results(b"\n".join((header, lines)), ox.QueryResultsFormat.TSV)
         document = solutions.serialize(format=format_) or b""
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError):  # It refuses an IRI that is not valid.
         return None
     before, after = _AROUND_ROWS[format_]
     return document[document.index(before) + len(before) : -len(after)]
 
 
 def _is_plain(lines: bytes) -> bool:
-    return not lines.translate(None, NOT_CONTROLS) and not any(
-        each in lines for each in _NOT_AS_THEY_ARE_IN_XML
-    )
+    return not has_controls(lines) and not any(each in lines for each in _NOT_AS_THEY_ARE_IN_XML)

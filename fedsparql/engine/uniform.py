@@ -11,12 +11,17 @@ import msgspec
 from fedsparql.algebra.terms import XSD_INTEGER, Var
 
 _LITERAL = re.compile(rb'".*("(?:@([a-z0-9-]+)|\^\^<([^\\"]*)>)?)')
-NOT_CONTROLS = bytes([9, 10, *range(32, 256)])
+_NOT_CONTROLS = bytes([9, 10, *range(32, 256)])
+
+
+def has_controls(lines: bytes) -> bool:
+    """Other than the tabs and line ends of TSV itself."""
+    return bool(lines.translate(None, _NOT_CONTROLS))
 
 
 def uniform_json(lines: bytes, variables: Sequence[Var]) -> bytes | None:
     """The rows alone, with commas between them."""
-    if not lines or not variables or lines.translate(None, NOT_CONTROLS):
+    if not lines or not variables or has_controls(lines):
         return None
     cells, width, members = lines[:-1].replace(b"\n", b"\t").split(b"\t"), len(variables), []
     for at, variable in enumerate(variables):
